@@ -1,0 +1,1 @@
+"""The Python side: arguments, callbacks, results and the front ends."""

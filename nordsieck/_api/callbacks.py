@@ -1,0 +1,257 @@
+"""Users' functions, in each of their forms, bound to the struct through which the engine calls."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from math import prod
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import is_jitted
+from scipy import LowLevelCallable, sparse
+
+from .._native import adaptors
+from .._native.adaptors import UNSET, Box, NativeCallback, WrongShape
+from .._native.calls import Callback
+from .._native.compiler import Native, build
+from .._native.cpython import PythonCallback, invoke_python
+from .._native.memory import address_of, aligned_zeros, padded
+from . import jit
+
+REAL, COMPLEX = np.dtype(float), np.dtype(complex)
+C_SIGNATURE = "int (double, double *, double *, void *)"
+
+
+@dataclass(slots=True)
+class Role:
+    """What a function is for, and so what it takes and what it must give."""
+
+    name: str
+    n: int
+    dtype: np.dtype  # of the state
+    shape: tuple[int, ...]  # of the result; empty for an event
+    jit: bool = False
+    state_first: bool = False
+    in_place: bool = False
+    vectorized: bool = False
+
+    def sibling(self, name: str, shape: tuple[int, ...]) -> "Role":
+        """The role of another function of the same problem."""
+        return Role(name, self.n, self.dtype, shape, self.jit, self.state_first)
+
+    @property
+    def result_dtype(self) -> np.dtype:
+        return self.dtype if self.shape else REAL
+
+    def describe(self, struct: Callback) -> None:
+        struct.inputs = self.n * self.dtype.itemsize // 8
+        struct.outputs = prod(self.shape) * self.result_dtype.itemsize // 8
+
+    def refuse_complex(self) -> TypeError:
+        return TypeError(
+            f"`{self.name}` returned complex values for a real state; make `y0` complex."
+        )
+
+    def refuse(self, what: object) -> WrongShape:
+        if not self.shape:
+            return WrongShape(
+                f"An event must return one real number that changes sign at the event, "
+                f"such as `y[0] - 1`, but `{self.name}` returned {what}."
+            )
+        needed = f"{self.n} values" if len(self.shape) == 1 else f"shape {self.shape}"
+        return WrongShape(f"`{self.name}` returned {what}, but must return {needed}.")
+
+    def convert(self, result: Any) -> np.ndarray:
+        """Make what a Python function returned into a contiguous array of the right size."""
+        if result is None:
+            hint = "; pass `inplace=True` if it fills `dy`" if self.name == "fun" else ""
+            raise self.refuse(f"None (0 values{hint})")
+        if isinstance(result, Iterator) and not isinstance(result, np.flatiter):
+            result = list(result)
+        values = np.asarray(result.toarray() if sparse.issparse(result) else result)
+        if values.dtype.kind in "SU":
+            raise ValueError(f"`{self.name}` returned text, but must return numbers.")
+        if not self.shape and values.dtype.kind in "bc":
+            raise self.refuse(f"a value of type {values.dtype.name}")
+        if values.dtype.kind == "c" and self.dtype == REAL:
+            raise self.refuse_complex()
+        if values.dtype.kind == "O" and any(value is None for value in values.flat):
+            raise self.refuse("None among its values")
+        size = prod(self.shape)
+        if values.size == 1 and self.name == "fun":
+            values = np.broadcast_to(values.ravel(), size)
+        elif values.size != size:
+            raise self.refuse(f"{values.size} values, of shape {values.shape}")
+        elif values.squeeze().shape != tuple(length for length in self.shape if length != 1):
+            raise self.refuse(f"shape {values.shape}")
+        return np.ascontiguousarray(values, self.result_dtype)
+
+
+class Binding:
+    """A function and its ``args``. It owns everything that its struct points to."""
+
+    struct: Callback
+    is_native = True
+
+    def set_args(self, args: tuple[Any, ...]) -> None:
+        raise NotImplementedError
+
+    def assume_gil(self) -> None:
+        """Note that the loop that calls this holds the GIL."""
+
+
+class PythonBinding(Binding):
+    struct: PythonCallback
+    is_native = False
+
+    def __init__(self, function: Callable[..., Any], role: Role, args: tuple[Any, ...]) -> None:
+        if role.in_place:
+            function = partial(_call_in_place, function, np.empty(role.n, role.dtype))
+        elif role.vectorized:
+            function = partial(_call_on_column, function)
+        new_state, convert = partial(np.empty, role.n, role.dtype), role.convert
+        self._arguments = [new_state(), new_state(), *args]
+        self._borrowed = function, new_state, convert
+        self.struct = struct = PythonCallback.from_buffer_copy(_PYTHON_TYPES)
+        role.describe(struct)
+        struct.invoke = build(invoke_python).address
+        addresses: Any = map(id, (*self._borrowed, self._arguments))
+        struct.function, struct.new_state, struct.convert, struct.arguments = addresses
+        struct.time_slot, struct.state_slot = (1, 0) if role.state_first else (0, 1)
+        struct.state_dtype, struct.state_width = id(role.dtype), role.dtype.itemsize // 8
+        struct.result_width = role.result_dtype.itemsize // 8
+        struct.result_dtype = id(role.result_dtype)
+
+    def set_args(self, args: tuple[Any, ...]) -> None:
+        self._arguments[2:] = args
+
+    def assume_gil(self) -> None:
+        self.struct.holds_gil = True
+
+
+_PYTHON_TYPES = PythonCallback(
+    array_type=id(np.ndarray),
+    float_type=id(float),
+    numpy_float_type=id(np.float64),
+    list_type=id(list),
+    tuple_type=id(tuple),
+)
+
+
+def _call_in_place(function: Any, dy: np.ndarray, t: float, y: np.ndarray, *args: Any) -> Any:
+    dy.fill(UNSET)
+    function(t, y, dy, *args)
+    return dy
+
+
+def _call_on_column(function: Any, t: float, y: np.ndarray, *args: Any) -> Any:
+    result = function(t, y[:, None], *args)
+    return result[:, 0] if type(result) is np.ndarray and result.shape == (len(y), 1) else result
+
+
+class _NativeBinding(Binding):
+    struct: NativeCallback
+
+    def __init__(self, role: Role) -> None:
+        self.struct = struct = NativeCallback()
+        role.describe(struct)
+        struct.rows = role.shape[0] if role.shape else 1
+        if role.in_place:
+            self._blank = aligned_zeros(padded(struct.outputs))
+            self._blank[: struct.outputs] = UNSET
+            struct.blank = address_of(self._blank)
+
+
+class CBinding(_NativeBinding):
+    """A ``scipy.LowLevelCallable``."""
+
+    def __init__(self, function: LowLevelCallable, role: Role, args: tuple[Any, ...]) -> None:
+        if role.name != "fun" or function.signature.replace(" ", "") != C_SIGNATURE.replace(" ", ""):
+            raise ValueError(
+                f"A LowLevelCallable can only be `fun`, with the signature {C_SIGNATURE}; "
+                f"this `{role.name}` has {function.signature}."
+            )
+        super().__init__(replace(role, in_place=True))
+        self.set_args(args)
+        self._function = function
+        self.struct.invoke = build(adaptors.invoke_c).address
+        self.struct.function, self.struct.user_data = adaptors.c_addresses(function)
+
+    def set_args(self, args: tuple[Any, ...]) -> None:
+        if args:
+            raise ValueError("A LowLevelCallable takes no `args`; give it `user_data` instead.")
+
+
+class JittedBinding(_NativeBinding):
+    """A function under ``numba.njit``, or a plain one that ``jit=True`` puts there."""
+
+    def __init__(self, function: Any, role: Role, args: tuple[Any, ...]) -> None:
+        super().__init__(role)
+        self._function, self._role, self._is_plain = function, role, not is_jitted(function)
+        self.set_args(args)
+
+    def set_args(self, args: tuple[Any, ...]) -> None:
+        role, box = self._role, _boxed(args)
+        jitted = jit.compiled(self._function, role.name) if self._is_plain else self._function
+        # The adaptors are kept on the function, so that they go when it does.
+        known = vars(jitted).setdefault("_nordsieck_adaptors", {})
+        args_type = box.types if box else _NO_ARGS
+        key = role.name, role.dtype, role.in_place, role.vectorized, role.state_first, args_type
+        adaptor = known.get(key)
+        if adaptor is None:
+            try:
+                adaptor = known[key] = _compile_adaptor(jitted, role, args_type)
+            except adaptors.COMPILE_ERRORS as error:
+                if self._is_plain:
+                    raise jit.explain(error, self._function, role.name) from None
+                raise
+        self.struct.invoke, self.struct.arguments = adaptor.address, box.address if box else 0
+        self._adaptor, self._box = adaptor, box
+
+
+_NO_ARGS = types.Tuple(())
+
+
+def _boxed(args: tuple[Any, ...]) -> Box | None:
+    try:
+        # Numba has deprecated Python lists as arguments.
+        return Box(tuple([np.array(a) if type(a) is list else a for a in args])) if args else None
+    except (*adaptors.COMPILE_ERRORS, ValueError):
+        kinds = ", ".join(type(argument).__name__ for argument in args)
+        raise TypeError(
+            f"Compiled callbacks cannot take `args` of types ({kinds}). Pass numbers, arrays and "
+            "tuples or named tuples of them, or use plain Python callbacks."
+        ) from None
+
+
+def _compile_adaptor(function: Any, role: Role, args: Any) -> Native:
+    is_complex = role.dtype == COMPLEX
+    if role.in_place:
+        state = adaptors.array_type(is_complex, 1)
+        adaptors.result_type(function, types.float64, state, state, *args)
+        return adaptors.adapt_in_place(function, state, args)
+    state = adaptors.array_type(is_complex, 2 if role.vectorized else 1)
+    leading = (state, types.float64) if role.state_first else (types.float64, state)
+    result = adaptors.result_type(function, *leading, *args)
+    if result == types.none:
+        role.convert(None)
+    allowed = types.Number | types.Boolean if role.shape else types.Float | types.Integer
+    for element in adaptors.element_types(result):
+        if not isinstance(element, allowed):
+            raise role.refuse(f"a value of type {result}")
+        if isinstance(element, types.Complex) and not is_complex:
+            raise role.refuse_complex()
+    out = adaptors.array_type(role.result_dtype == COMPLEX, max(len(role.shape), 1))
+    return adaptors.adapt_returning(function, role.name, state, out, args, role.state_first)
+
+
+def bind(function: Any, role: Role, args: tuple[Any, ...]) -> Binding:
+    """Choose the fastest way in which the engine can call ``function``."""
+    if isinstance(function, LowLevelCallable):
+        return CBinding(function, role, args)
+    if not callable(function):
+        raise TypeError(f"`{role.name}` must be callable, not {type(function).__name__}.")
+    if role.jit or is_jitted(function):
+        return JittedBinding(function, role, args)
+    return PythonBinding(function, role, args)

@@ -1,0 +1,148 @@
+"""Telling the user why a run failed: what happened, where, and what to try."""
+
+from typing import Any
+
+import numpy as np
+
+from .._engine.state import State, Status, Verdict
+from .._native.adaptors import UNSET_BITS
+from . import storage
+from .workspace import Workspace
+
+BLOW_UP = 1e6  # a component that has grown by this factor within the last spacing of t
+HUGE = 1e290
+
+
+class IntegrationError(RuntimeError):
+    """A `Solver` cannot go on. It can be used again after ``reset``.
+
+    Attributes
+    ----------
+    reason : str
+        What happened, where, and what to try; also the exception's text.
+    t : float
+        The last time that was reached.
+    y : numpy.ndarray
+        The state there.
+    """
+
+    __module__ = "nordsieck"
+
+    def __init__(self, reason: str, t: float, y: np.ndarray) -> None:
+        super().__init__(reason)
+        self.reason, self.t, self.y = reason, t, y
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return storage.reduce("error", {"reason": self.reason, "t": self.t, "y": self.y})
+
+
+storage.register("error", lambda fields: IntegrationError(**fields))
+
+
+class Diagnosis:
+    """Reads the cause of a failure from what the last attempt left in the workspace."""
+
+    def __init__(self, state: State, workspace: Workspace) -> None:
+        self._state, self._vector = state, workspace.vector
+        self._at = f"t = {state.reached!r}"
+
+    def _name(self, index: Any) -> str:
+        return f"component {int(index) // (1 + self._state.settings.is_complex)}"
+
+    def _worst(self) -> str:
+        """The component with the largest error."""
+        state = self._state
+        with np.errstate(all="ignore"):
+            errors = abs(self._vector(state.trial.correction) * self._vector(state.history.weights))
+        return self._name(np.argmax(errors))
+
+    def _not_finite(self) -> str | None:
+        for pointer in self._state.trial.f, self._state.trial.spare:
+            values = self._vector(pointer)
+            for index in np.flatnonzero(values.view(np.int64) == UNSET_BITS):
+                raise ValueError(
+                    f"`fun` left {self._name(index)} of `dy` unset near {self._at}. An in-place "
+                    "function must assign every component on every call, as in `dy[:] = ...`."
+                )
+            for index in np.flatnonzero(~np.isfinite(values)):
+                return (
+                    f"`fun` returned a value that is not finite ({values[index]}) in "
+                    f"{self._name(index)} at {self._at}, and no shorter step avoids it. "
+                    "Check its domain and parameters there."
+                )
+        return None
+
+    def _blow_up(self) -> str | None:
+        history = self._state.history
+        now, before = abs(self._vector(history.z)), abs(self._vector(history.y_old))
+        scale = before + self._vector(self._state.settings.atol)
+        for index in np.flatnonzero((now / BLOW_UP > scale) | (now > HUGE)):
+            return (
+                f"The solution blows up at {self._at}: {self._name(index)} grows without bound, "
+                "and the required step size is less than the spacing between numbers. Check the "
+                "model's signs, or end the span earlier with a terminal event."
+            )
+        return None
+
+    def _step_too_small(self) -> str:
+        state = self._state
+        verdict = state.control.verdict if state.control.failures else Verdict.PASSED
+        if message := self._blow_up() or (verdict == Verdict.NOT_FINITE and self._not_finite()):
+            return message
+        if verdict == Verdict.JACOBIAN_NOT_FINITE:
+            return (
+                f"The Jacobian is not finite at {self._at}, and no shorter step avoids it. "
+                "Check `jac`, or whether `fun` is defined on both sides of the solution."
+            )
+        if verdict == Verdict.SINGULAR:
+            return f"The iteration matrix is singular at {self._at} for every step. Check `jac`."
+        if verdict == Verdict.DIVERGED:
+            return (
+                f"Newton's iteration does not converge at {self._at}, least of all in "
+                f"{self._worst()}, however short the step. Check `jac` and its structure, and "
+                "whether `fun` jumps there."
+            )
+        start = f"The required step size is less than the spacing between numbers at {self._at}"
+        if state.control.h >= state.settings.max_step:
+            return f"{start}, because `max_step` is {state.settings.max_step:g}. Raise it."
+        return (
+            f"{start}, because of {self._worst()}. The solution may be singular there; if it is "
+            "not, loosen the tolerances or measure time from a nearer origin."
+        )
+
+    def message(self, status: Status) -> str:
+        state, at = self._state, self._at
+        step = f"{abs(state.history.h):.2g}"
+        match status:
+            case Status.NOT_FINITE:
+                return self._not_finite() or self._step_too_small()
+            case Status.MIN_STEP:
+                return (
+                    f"At {at}, {self._worst()} needs a step shorter than `min_step` = "
+                    f"{state.settings.min_step:g}. Lower `min_step`, or loosen the tolerances."
+                )
+            case Status.STALLED:
+                return (
+                    f"The integration stalled at {at}: {self._worst()} holds the step near {step} "
+                    "at low order, so the end is out of reach. `fun` is probably discontinuous or "
+                    "noisy there. Smooth it or handle the switch with an event; to go on anyway, "
+                    "set `step_limit`."
+                )
+            case Status.TOO_STIFF:
+                cure = "give `jac_sparsity` or bands" if state.settings.switches else 'use "auto"'
+                return (
+                    f"The integration stalled at {at}: stability holds the Adams step near {step}, "
+                    f"so the end is out of reach. Either {self._worst()} is stiff ({cure}) or "
+                    "`fun` is discontinuous there. To go on anyway, set `step_limit`."
+                )
+            case Status.STEP_LIMIT:
+                return (
+                    f"The `step_limit` of {state.settings.step_limit} steps was reached at {at}. "
+                    "Raise it, or loosen the tolerances."
+                )
+            case Status.OUT_OF_TIMES:
+                return (
+                    f"The span is infinite, and no terminal event had occurred when time ran out "
+                    f"of finite numbers at {at}. Check the events, or give the span an end."
+                )
+        return self._step_too_small()

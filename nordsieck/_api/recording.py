@@ -1,0 +1,82 @@
+"""The arrays into which the engine records a run."""
+
+import numpy as np
+
+from .._engine.recorder import DETAIL_COUNT, Recorder, record
+from .._engine.state import MAX_ADAMS_ORDER
+from .._native.compiler import build
+from .._native.memory import address_of
+from .memory import enlarged
+from .solution import Solution, Steps
+
+FIRST_DOUBLES = 8192  # the space with which a growing array starts
+
+
+class Recording:
+    """The solution at ``times``, or at every step if that is None."""
+
+    def __init__(self, t0: float, y0: np.ndarray, times: np.ndarray | None) -> None:
+        self.struct = Recorder(record=build(record).address, requested=times is not None)
+        self._t0, self._y0 = t0, y0
+        if times is None:
+            capacity = 2 + FIRST_DOUBLES // (y0.size + 8)
+            self._times = np.empty(capacity)
+            self._values = np.empty((capacity, y0.size), y0.dtype)
+        else:
+            self._times = times
+            self._by_state = np.empty((y0.size, times.size), y0.dtype, order="F")
+            self._values = self._by_state.T
+        self._point_to_values()
+
+    def keep_details(self) -> np.ndarray:
+        self._details = np.zeros((len(self._times), DETAIL_COUNT))
+        self.struct.details = address_of(self._details)
+        return self._details
+
+    def keep_steps(self, width: int) -> None:
+        rows = MAX_ADAMS_ORDER + 1 + FIRST_DOUBLES // (width + 4)
+        self._rows, self._ends = np.empty((rows, width)), np.empty(rows // 2)
+        self._breaks = np.full(rows // 2 + 1, self._t0)
+        self._first_rows = np.zeros(rows // 2 + 1, np.int64)
+        self._point_to_steps()
+
+    def _point_to_values(self) -> None:
+        struct = self.struct
+        struct.times, struct.values = address_of(self._times), address_of(self._values)
+        struct.capacity = len(self._times)
+
+    def _point_to_steps(self) -> None:
+        struct = self.struct
+        arrays = self._breaks, self._ends, self._first_rows, self._rows
+        struct.breaks, struct.ends, struct.first_rows, struct.rows = map(address_of, arrays)
+        struct.step_capacity, struct.row_capacity = len(self._ends), len(self._rows)
+
+    def grow(self) -> None:
+        """Make room for another step, or raise MemoryError and leave all as it is."""
+        struct = self.struct
+        if not struct.requested and struct.count == struct.capacity:
+            self._times, self._values = enlarged(self._times), enlarged(self._values)
+            self._point_to_values()
+        elif struct.steps == struct.step_capacity:
+            arrays = self._breaks, self._ends, self._first_rows
+            self._breaks, self._ends, self._first_rows = map(enlarged, arrays)
+            self._point_to_steps()
+        else:
+            self._rows = enlarged(self._rows)
+            self._point_to_steps()
+
+    def points(self) -> tuple[np.ndarray, np.ndarray]:
+        """The times that were reached, and y with a column for each."""
+        count = self.struct.count
+        if self.struct.requested and count == self.struct.capacity:
+            return self._times, self._by_state
+        return self._times[:count].copy(), self._values[:count].T.copy(order="F")
+
+    def solution(self) -> Solution:
+        steps, y0 = self.struct.steps, self._y0
+        if steps == 0:
+            return Solution(Steps.constant(self._t0, self._t0, y0))
+        first_rows = self._first_rows[: steps + 1].copy()
+        times = self._breaks[: steps + 1].copy(), self._ends[:steps].copy()
+        rows = self._rows[: first_rows[-1]].copy()
+        return Solution(Steps(*times, first_rows, rows, y0.size, y0.dtype))

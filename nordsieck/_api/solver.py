@@ -1,0 +1,227 @@
+"""The solver as an object that its owner steps."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._engine.state import NO_EVENT, Family
+from . import checks
+from .callbacks import COMPLEX
+from .events import as_list
+from .failures import IntegrationError
+from .integrator import ONE_STEP, Integrator
+from .options import SOLVER, method_name, parse
+from .results import Stats
+
+
+class Solver:
+    """Integrate y' = fun(t, y) one step, or one stretch, at a time.
+
+    Parameters
+    ----------
+    fun : callable
+        The right-hand side ``fun(t, y, *args)``, in any of the forms that `solve_ivp` takes.
+    t0 : float
+        The initial time.
+    y0 : array_like, shape (n,)
+        The initial state, real or complex.
+    t_bound : float, optional
+        The solver lands on this time and never evaluates beyond it. Below `t0`, it runs backward.
+    method : {"auto", "adams", "bdf"}, optional
+        The default switches between the other two as the problem requires.
+    events : callable or sequence of callables, optional
+        As for `solve_ivp`. A terminal event stops `step` and `advance` at its root.
+    args : iterable, optional
+        Further arguments for all callbacks.
+    **options
+        As for `solve_ivp`.
+
+    Examples
+    --------
+    >>> solver = Solver(lambda t, y: -y, 0.0, [1.0], rtol=1e-8, atol=1e-10)
+    >>> solver.advance(1.0).round(6)
+    array([0.367879])
+    """
+
+    __module__ = "nordsieck"
+
+    def __init__(
+        self,
+        fun: Any,
+        t0: float,
+        y0: ArrayLike,
+        t_bound: float = math.inf,
+        *,
+        method: str = "auto",
+        events: Callable[..., float] | Sequence[Callable[..., float]] | None = None,
+        args: Iterable[Any] = (),
+        **options: Any,
+    ) -> None:
+        self._t_bound, self._args = checks.number("t_bound", t_bound), checks.arguments(args)
+        self._integrator = Integrator(
+            fun, checks.finite("t0", t0), checks.initial_state(y0), self._t_bound,
+            method_name(method), parse(options, SOLVER), self._args, as_list(events),
+        )  # fmt: skip
+        self._state = self._integrator.state
+        self._history = self._state.history
+        self._shape = (self._integrator.n,)
+
+    @property
+    def t(self) -> float:
+        """The end of the last step, or the root of a terminal event in it."""
+        return self._state.reached
+
+    @property
+    def y(self) -> np.ndarray:
+        """The state at `t`, as a new array."""
+        return self._integrator.interpolate(self._state.reached)
+
+    @property
+    def event(self) -> int | None:
+        """The index of the event that stopped the last call of `step` or `advance`, or None."""
+        index = self._state.stopped_by
+        return None if index == NO_EVENT else index
+
+    @property
+    def order(self) -> int:
+        """The order of the last step."""
+        return self._history.order
+
+    @property
+    def step_size(self) -> float | None:
+        """The length of the last step, which is positive; None before the first."""
+        return abs(self._history.t - self._history.t_old) or None
+
+    @property
+    def family(self) -> str:
+        """Whether the last step was taken by "adams" or by "bdf"."""
+        return Family(self._history.family).name.lower()
+
+    @property
+    def stats(self) -> Stats:
+        """The counts of work since the last reset."""
+        return self._integrator.stats
+
+    def step(self) -> None:
+        """Take one accepted step.
+
+        Raises
+        ------
+        IntegrationError
+            If no step can be taken.
+        RuntimeError
+            If the solver is already at `t_bound`.
+        """
+        if self._state.reached == self._t_bound and self._state.halt == NO_EVENT:
+            raise RuntimeError("The solver has reached `t_bound`; call `reset` to go on.")
+        self._run(ONE_STEP)
+
+    def advance(self, t: float) -> np.ndarray:
+        """Step to `t` or past it, and interpolate there.
+
+        Parameters
+        ----------
+        t : float
+            A time between the start of the last step and `t_bound`. It has no effect on the steps.
+
+        Returns
+        -------
+        numpy.ndarray
+            The state at `t`; or, if `event` is set afterwards, at that event's root.
+
+        Raises
+        ------
+        IntegrationError
+            If the solver fails on the way.
+        """
+        if type(t) is not float:
+            t = checks.number("t", t)
+        first, last = self._history.t_old, self._t_bound
+        if not (first <= t <= last or last <= t <= first):
+            raise ValueError(
+                f"`t` = {t!r} must lie between the start of the last step, {first!r}, "
+                f"and `t_bound`, {last!r}."
+            )
+        return self._run(t)
+
+    def _run(self, goal: float) -> np.ndarray:
+        integrator = self._integrator
+        y = None if integrator.failure else integrator.run(goal)
+        if y is None:
+            raise IntegrationError(str(integrator.failure), self.t, self.y)
+        return y
+
+    def interpolate(self, t: ArrayLike, derivative: int = 0) -> np.ndarray:
+        """Evaluate the solution within the last step.
+
+        Parameters
+        ----------
+        t : float or array_like, shape (k,)
+            One time or several.
+        derivative : int, optional
+            Which derivative to take. Each costs an order of accuracy; beyond `order` it is zero.
+
+        Returns
+        -------
+        numpy.ndarray, shape (n,) or (n, k)
+        """
+        times, derivative = checks.numbers("t", t), checks.integer("derivative", derivative, 0)
+        first, last = sorted((self._history.t_old, self._history.t))
+        slack = 4 * math.ulp(max(abs(first), abs(last)))  # as in t − step_size
+        if times.ndim > 1 or not ((first - slack <= times) & (times <= last + slack)).all():
+            raise ValueError(f"`t` must lie within the last step, from {first!r} to {last!r}.")
+        if first == last and derivative:
+            raise ValueError("There is no `derivative` before the first step.")
+        integrator = self._integrator
+        if times.ndim == 0:
+            return integrator.interpolate(times.item(), derivative)
+        values = np.empty((integrator.n, times.size), integrator.dtype)
+        for k, time in enumerate(times.tolist()):
+            values[:, k] = integrator.interpolate(time, derivative)
+        return values
+
+    def reset(
+        self,
+        t0: float,
+        y0: ArrayLike,
+        t_bound: float | None = None,
+        args: Iterable[Any] | None = None,
+    ) -> None:
+        """Start again, exactly as a new solver would, but in the same memory.
+
+        Parameters
+        ----------
+        t0 : float
+            The new initial time.
+        y0 : array_like, shape (n,)
+            The new initial state, of the same size as before.
+        t_bound : float, optional
+            The new end. None keeps the old one.
+        args : iterable, optional
+            The new arguments. None keeps the old ones. Only new types need compiling.
+        """
+        integrator = self._integrator
+        if type(t0) is not float or t0 - t0 != 0.0:
+            t0 = checks.finite("t0", t0)
+        is_plain = type(y0) is np.ndarray and y0.dtype is integrator.dtype
+        state: Any = y0
+        if not (is_plain and state.shape == self._shape and state.flags.carray):
+            state = self._fitted(y0)
+        t_end = self._t_bound if t_bound is None else checks.number("t_bound", t_bound)
+        if args is not None or integrator.options.jit:
+            new_args = self._args if args is None else checks.arguments(args)
+            integrator.set_args(new_args)
+            self._args = new_args
+        integrator.reset(t0, state, t_end)
+        self._t_bound = t_end
+
+    def _fitted(self, y0: ArrayLike) -> np.ndarray:
+        state = checks.initial_state(y0)
+        if state.shape != self._shape:
+            raise ValueError(f"`y0` has {state.size} components; this solver has {self._shape[0]}.")
+        if state.dtype == COMPLEX != self._integrator.dtype:
+            raise TypeError("`y0` is complex, but this solver was made for a real state.")
+        return state.astype(self._integrator.dtype, copy=False)

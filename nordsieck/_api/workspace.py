@@ -1,0 +1,49 @@
+"""The memory of one solver: a single block, which its state points into."""
+
+from typing import Any
+
+import numpy as np
+
+from .._engine.state import SPARE_ROWS, State
+from .._native.datatypes import Pack, Poly
+from .._native.memory import address_of, aligned_zeros, padded
+
+_TABLES = {"history": ["ages"], "trial": ["xi", "inverse_xi", "powers", "l"]}
+_VECTORS = {
+    "settings": ["rtol", "atol"],
+    "history": ["weights", "least_atol", "y_old", "last_prediction"],
+    "newton": ["y_at_jacobian"],
+    "trial": [
+        "predicted", "slope", "correction", "y", "f", "argument", "residual", "update", "spare",
+    ],
+}  # fmt: skip
+_TABLE_SPACE = Poly.lanes * sum(map(len, _TABLES.values()))
+_VECTOR_COUNT = sum(map(len, _VECTORS.values()))
+_CACHE_STRIDE = 256  # rows a multiple of this many doubles long would all share a few cache sets
+
+
+class Workspace:
+    def __init__(self, state: State, n: int, max_order: int) -> None:
+        self.n = n
+        self.width = width = padded(n) + Pack.lanes * (padded(n) % _CACHE_STRIDE == 0)
+        rows = _VECTOR_COUNT + max_order + 1 + SPARE_ROWS
+        self._block = aligned_zeros(_TABLE_SPACE + rows * width)
+        self._start = address = address_of(self._block)
+        for layout, length in (_TABLES, Poly.lanes), (_VECTORS, width):
+            for part, names in layout.items():
+                owner = getattr(state, part)
+                for name in names:
+                    setattr(owner, name, address)
+                    address += 8 * length
+        state.history.z = address
+        state.n, state.packs = n, width // Pack.lanes
+
+    def rows(self, pointer: Any, count: int = 1) -> np.ndarray:
+        """A view of the padded rows that a field of the state points to."""
+        first = (pointer - self._start) // 8
+        return self._block[first : first + count * self.width].reshape(count, self.width)
+
+    def vector(self, pointer: Any) -> np.ndarray:
+        """A view of the n components that a field of the state points to."""
+        first = (pointer - self._start) // 8
+        return self._block[first : first + self.n]

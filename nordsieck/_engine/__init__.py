@@ -1,0 +1,1 @@
+"""The compiled stepper and the loop that drives it."""

@@ -1,0 +1,99 @@
+"""Where in time a step ends.
+
+Steps end on doubles, so that y belongs to exactly the t that is reported with it. A step
+shorter than the spacing of doubles is still taken: it adds to a fraction that is kept beside t.
+"""
+
+import math
+
+from .._linear.vectors import ROUNDOFF
+from .._native.compiler import cold_kernel, kernel
+from .._native.simd import bits_of, from_bits
+from .state import State
+
+STRETCH = 1.05  # a step may be this much longer than planned, in order to land
+LATEST_TIME = 1e300
+
+
+@kernel
+def next_double(t: float, direction: float) -> float:
+    if t == 0.0:
+        return direction * from_bits(1)
+    return from_bits(bits_of(t) + (1 if t * direction > 0.0 else -1))
+
+
+@kernel
+def _set(s: State, t: float, fraction: float, h: float) -> None:
+    s.trial.t, s.trial.t_fraction, s.trial.h = t, fraction, h
+
+
+@cold_kernel
+def _creep(s: State, h: float) -> None:
+    history = s.history
+    following = next_double(history.t, s.direction)
+    remaining = (following - history.t) - history.t_fraction
+    if h >= abs(remaining):
+        _set(s, following, 0.0, remaining)
+    else:
+        signed = math.copysign(min(h, 0.5 * abs(remaining)), s.direction)
+        _set(s, history.t, history.t_fraction + signed, signed)
+
+
+@kernel
+def place_step(s: State) -> None:
+    """Turn the planned step size into the trial's t and h, never passing a stop or the end."""
+    history, settings = s.history, s.settings
+    t = history.t
+    h = min(max(s.control.h, settings.min_step), settings.max_step)
+    remaining = abs(s.stops.t - t)
+    if h < ROUNDOFF * abs(t) or history.t_fraction != 0.0:
+        _creep(s, h)
+    elif remaining <= min(STRETCH * h, settings.max_step):
+        _set(s, s.stops.t, 0.0, s.stops.t - t)
+    else:
+        if remaining < 2.0 * h:  # two equal steps, not a full one and a sliver
+            h = max(0.5 * remaining, settings.min_step, ROUNDOFF * abs(t))
+        end = t + s.direction * h
+        if h >= remaining:
+            end = s.stops.t
+        _set(s, end, 0.0, end - t)
+    s.trial.ratio = s.trial.h / history.h
+
+
+@kernel
+def rewind_stops(s: State) -> None:
+    stops = s.stops
+    low, high = 0, stops.count
+    while low < high:  # count the stops below the start; going backward, those at it too
+        middle = (low + high) >> 1
+        t = stops.times[middle]
+        if t < s.t_start or (t == s.t_start and s.direction < 0.0):
+            low = middle + 1
+        else:
+            high = middle
+    stops.next = low if s.direction > 0.0 else low - 1
+    stops.t = stops.low = stops.high = s.t_start
+
+
+@kernel
+def next_stop(s: State) -> float:
+    """NaN if there is none."""
+    stops = s.stops
+    return stops.times[stops.next] if 0 <= stops.next < stops.count else math.nan
+
+
+@kernel
+def open_stretch(s: State) -> None:
+    """Pass the stop at the present time, if there is one, and look ahead to the next."""
+    stops, t = s.stops, s.history.t
+    first = t
+    if next_stop(s) == t:
+        stops.next += int(s.direction)
+        first = next_double(t, s.direction)
+    stops.t = last = s.t_end
+    if (s.t_end - next_stop(s)) * s.direction >= 0.0:
+        stops.t = next_stop(s)
+        last = next_double(stops.t, -s.direction)
+    if (last - first) * s.direction < 0.0:  # no double lies between; the stretch is [t, t + ulp)
+        first = last = min(t, stops.t)
+    stops.low, stops.high = min(first, last), max(first, last)

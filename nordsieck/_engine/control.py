@@ -1,0 +1,134 @@
+"""Choosing the next step size and order.
+
+The controller works with logarithms to base 2: a ``level`` is that of an error, a ``growth``
+that of a step ratio. A few percent of accuracy is plenty, so it calls no library function.
+"""
+
+import math
+
+from .._native.compiler import cold_kernel, kernel
+from .._native.datatypes import Table
+from .._native.simd import bits_of
+from .history import RECIPROCAL
+from .ringing import A_STABLE_ORDER
+from .state import MAX_ADAMS_ORDER, Family, State, Verdict
+
+# Tables with two entries are for Adams and for BDF. Their values minimise the work at equal
+# error over some fifty problems. Aiming lower at the high orders, which tight tolerances use,
+# keeps the global error nearly proportional to the tolerance.
+TARGET = Table([-1.3, -3.2])  # the level aimed at by order q is TARGET − q·TARGET_SLOPE
+TARGET_SLOPE = Table([0.17, 0.38])
+LOWER_BIAS = Table([0.15, 0.0])  # added to the levels of the neighbouring orders
+HIGHER_BIAS = Table([0.3, -0.5])
+RISE_GAIN = Table([0.6, 0.3])  # the part of a rise in the derivative that is expected to repeat
+FALL_GAIN = Table([0.1, 0.3])  # the part of a fall that is put down to luck
+LARGEST_TREND = 3.0
+NEGLIGIBLE = -30.0  # a level that is only rounding
+
+MAX_ADAMS_RATIO = 10.0
+# BDF of order 2 to 5 is zero-stable only while h grows by less than these factors per step.
+_SUSTAINED_GROWTH = 10.0, 2.4, 1.6, 1.28, 1.12
+# Growing at that rate, h is this multiple of the time that the last q steps took.
+BDF_REACH = Table(
+    [0.0] + [g / sum(g**-k for k in range(q)) for q, g in enumerate(_SUSTAINED_GROWTH, 1)]
+)
+
+FAILURE_RATIO = 0.25  # when there is no error estimate to go by
+DEEPEST_CUT = 0.1
+REPEATED_CUT = 0.3
+FAILURE_EXPONENT = 2.2  # with the past steps fixed, the error falls more slowly than h^(q+1)
+
+_MANTISSA_SCALE, _EXPONENT_BIAS = 2.0**-52, 1023 - 0.043
+
+
+@kernel
+def level_of(squared: float) -> float:
+    """Half the logarithm, to within 0.022: the bits of a double are its logarithm, nearly."""
+    return bits_of(squared) * (0.5 * _MANTISSA_SCALE) - 0.5 * _EXPONENT_BIAS
+
+
+@kernel
+def ratio_of(growth: float) -> float:
+    """About 2^growth, for growth above −5; it falls short for large ratios."""
+    x = growth * (math.log(2.0) / 4.0)
+    root = (1.0 + x) + (0.5 * x) * x
+    root *= root
+    return root * root
+
+
+@kernel
+def max_order(s: State, family: Family) -> int:
+    return s.settings.max_adams_order if family == Family.ADAMS else s.settings.max_bdf_order
+
+
+@kernel
+def _longest_step(s: State, order: int) -> float:
+    history = s.history
+    if history.family == Family.ADAMS:
+        return MAX_ADAMS_RATIO * abs(history.h)
+    return max(BDF_REACH[order] * abs(history.ages.scalars[order]), abs(history.h))
+
+
+@kernel
+def _excess(s: State, order: int, level: float) -> float:
+    family = s.history.family
+    return level - (TARGET[family] - order * TARGET_SLOPE[family])
+
+
+@kernel
+def _step_for(s: State, order: int, level: float) -> float:
+    """The step at which an error of this order would be on target."""
+    growth = max(-_excess(s, order, level) * RECIPROCAL[order + 1], -3.0)
+    return min(abs(s.history.h) * ratio_of(growth), _longest_step(s, order))
+
+
+@kernel
+def _caution(s: State, level: float) -> float:
+    """What to add to the levels for the way in which the derivative is changing."""
+    ratio, family = s.trial.ratio, s.history.family
+    trend = level - (s.control.level + (s.history.order + 1) * level_of(ratio * ratio))
+    trend = min(max(trend, -LARGEST_TREND), LARGEST_TREND)
+    return max(RISE_GAIN[family] * trend, -FALL_GAIN[family] * trend)
+
+
+@kernel
+def choose(s: State, top_squared: float, beyond_squared: float) -> None:
+    """Plan the step after an accepted one, given ‖z_q‖² and ‖D_{q+2}‖².
+
+    The order that allows the longest step wins; between equal steps, the smaller error.
+    """
+    control, trial, q, family = s.control, s.trial, s.history.order, s.history.family
+    level = max(level_of(trial.error_squared), NEGLIGIBLE)
+    caution = _caution(s, level)
+    h, order = _step_for(s, q, level + caution), q
+    control.wait -= 1
+    if control.wait <= 0:
+        highest = A_STABLE_ORDER if s.ringing.calm_for > 0.0 else MAX_ADAMS_ORDER
+        if q > 1:
+            lower = max(level_of(trial.lower_constant**2 * top_squared), NEGLIGIBLE)
+            lower_h = _step_for(s, q - 1, lower + caution + LOWER_BIAS[family])
+            if lower_h > h or (lower_h == h and lower <= level) or q > highest:
+                h, order, level = lower_h, q - 1, lower
+        if order == q and q < min(max_order(s, family), highest):
+            higher = max(level_of(trial.higher_constant**2 * beyond_squared), NEGLIGIBLE)
+            higher_h = _step_for(s, q + 1, higher + caution + HIGHER_BIAS[family])
+            if higher_h > h or (higher_h == h and higher < level):
+                h, order, level = higher_h, q + 1, higher
+        if order != q and family == Family.BDF:
+            control.wait = order  # until the past values all come from the new formula
+    control.h, control.order, control.level = h, order, level
+
+
+@cold_kernel
+def shorter_step(s: State, verdict: Verdict, failures: int) -> float:
+    """The step with which to try again after this many failures in a row."""
+    if verdict == Verdict.UNSTABLE:
+        return abs(s.trial.h) * 0.5 / max(s.trial.damping, 1.0)
+    if verdict != Verdict.INACCURATE:
+        return FAILURE_RATIO * abs(s.trial.h)
+    q = s.history.order
+    excess = _excess(s, q, level_of(s.trial.error_squared))
+    if q == 1:  # the error is proportional to h², whatever the past steps were
+        return abs(s.trial.h) * max(2.0 ** (-0.5 * excess), DEEPEST_CUT**3)
+    ratio = max(2.0 ** (-excess * FAILURE_EXPONENT / (q + 1)), DEEPEST_CUT)
+    return abs(s.trial.h) * (ratio if failures == 1 else min(ratio, REPEATED_CUT))

@@ -1,0 +1,192 @@
+"""Modified Newton iteration for Δ = γ·f(z_0 + Δ) − β·z_1, where β = 1/l_1 and γ = β·h.
+
+J and the factors of I − γJ are kept for as long as they serve.
+"""
+
+import math
+
+from .._linear.vectors import ROUNDOFF, all_finite, copy, norm_squared
+from .._native.compiler import cold_kernel, kernel
+from .._native.datatypes import Packs
+from .._native.simd import ZERO, square, total
+from .history import evaluate, inside, nan_if_overflowing
+from .state import State, Verdict
+
+MAX_ITERATIONS = 4
+ITERATION_TOLERANCE = 0.04  # the error that the iteration may leave
+DIVERGENT_RATE = 0.9
+# J goes stale with time, so the rate of convergence is taken to grow in proportion to its age.
+FRESH_RATE = 0.02  # until it has been measured, by this much per step as long as the first
+RATE_MEMORY = 0.1  # a measurement lowers it by no more than this factor
+TRUSTED_RATE = 0.6  # beyond this, it is measured however small the first update is
+NOISE = 100.0 * ROUNDOFF  # an update this small beside y says nothing about convergence
+
+GAMMA_DRIFT = 1.9  # refactor when γ has changed by this factor
+SLIGHT_DRIFT = 0.01  # a drift this small is not corrected for
+JACOBIAN_LIFE = 60.0  # steps
+JACOBIAN_REACH = 30.0  # the growth in γ after which J is no longer trusted
+FAR = 0.5  # a relative change in a component
+WASTE_ALLOWANCE = 0.6  # wasted iterations, as a multiple of the cost of a new J
+
+
+@kernel
+def _has_moved(s: State) -> bool:
+    """Whether any component is far from where J was formed."""
+    now, then = s.trial.predicted.scalars, s.newton.y_at_jacobian.scalars
+    for k in range(s.n):
+        size = max(abs(now[k]), abs(then[k])) + s.settings.atol.scalars[k]
+        if abs(now[k] - then[k]) > FAR * size:
+            return True
+    return False
+
+
+@kernel
+def _jacobian_is_due(s: State, gamma: float) -> bool:
+    newton = s.newton
+    if not newton.has_jacobian:
+        return True
+    return not newton.constant_jacobian and (
+        newton.age >= JACOBIAN_LIFE + newton.form_cost
+        or newton.wasted > WASTE_ALLOWANCE * newton.form_cost
+        # A J from a fast transient can be far too large, which makes every update look small.
+        or (gamma / newton.gamma_at_jacobian > JACOBIAN_REACH and _has_moved(s))
+    )
+
+
+@cold_kernel
+def _renew(s: State, gamma: float) -> Verdict:
+    """Factor I − γJ, with a new J if one is due."""
+    newton, linear, trial = s.newton, s.linear, s.trial
+    newton.gamma = 0.0
+    if _jacobian_is_due(s, gamma):
+        if not all_finite(trial.f, s.packs):
+            return Verdict.NOT_FINITE
+        newton.has_jacobian = False
+        calls = s.fun.count
+        formed = linear.form(linear, inside(s, trial.t), trial.predicted, trial.f, trial.h)
+        s.counts.difference_calls += s.fun.count - calls
+        s.counts.jacobians += not newton.constant_jacobian
+        if not formed:
+            return Verdict.JACOBIAN_NOT_FINITE
+        newton.has_jacobian, newton.gamma_at_jacobian = True, gamma
+        copy(trial.predicted, newton.y_at_jacobian, s.packs)
+        newton.age, newton.wasted, newton.elapsed = 0, 0.0, abs(trial.h)
+        newton.staleness = FRESH_RATE / newton.elapsed
+    s.counts.factorizations += 1
+    s.pause_at -= int(newton.factor_cost)
+    if not linear.factor(linear, gamma):
+        return Verdict.SINGULAR
+    newton.gamma = gamma
+    return Verdict.PASSED
+
+
+@kernel
+def _solve(s: State, drift: float) -> None:
+    """Turn the residual into the update, with factors made for γ/drift.
+
+    With A their inverse, A·(1/drift + (1 − 1/drift)·A) is right both for the nonstiff modes and
+    for the very stiff ones, and wrong by at most (drift − 1)²/(4·drift) for those between.
+    """
+    trial, linear = s.trial, s.linear
+    linear.solve(linear, trial.residual, trial.update)
+    if abs(drift - 1.0) > SLIGHT_DRIFT:
+        linear.solve(linear, trial.update, trial.residual)
+        share = 1.0 / drift
+        for i in range(s.packs):
+            trial.update[i] = share * trial.update[i] + (1.0 - share) * trial.residual[i]
+
+
+@kernel
+def _improve(s: State, f: Packs, beta: float, drift: float, error_constant: float) -> float:
+    """Make one iteration, and return the squared norm of its update."""
+    trial, weights = s.trial, s.history.weights
+    gamma = beta * trial.h
+    for i in range(s.packs):
+        trial.residual[i] = gamma * f[i] - (beta * trial.slope[i] + trial.correction[i])
+    _solve(s, drift)
+    updates = corrections = ZERO
+    for i in range(s.packs):
+        correction = trial.correction[i] + trial.update[i]
+        y = trial.predicted[i] + correction
+        trial.correction[i] = correction
+        trial.y[i] = trial.argument[i] = y
+        updates += square(trial.update[i] * weights[i]) + nan_if_overflowing(y)
+        corrections += square(correction * weights[i])
+    trial.error_squared = error_constant * error_constant * total(corrections)
+    return total(updates)
+
+
+@cold_kernel
+def _is_noise(s: State, update_squared: float) -> bool:
+    return update_squared <= NOISE * NOISE * norm_squared(s.trial.y, s.history.weights, s.packs)
+
+
+@kernel
+def _iterate(s: State, beta: float, error_constant: float) -> Verdict:
+    newton, trial = s.newton, s.trial
+    drift = beta * trial.h / newton.gamma
+    drift_rate = (drift - 1.0) * (drift - 1.0) / (4.0 * drift)
+    elapsed = newton.elapsed + (abs(trial.h) if newton.age > 0 else 0.0)
+    for i in range(s.packs):
+        trial.correction[i] = ZERO
+    f, previous = trial.f, 0.0
+    for iteration in range(MAX_ITERATIONS):
+        if iteration > 0:
+            f = trial.spare
+            evaluate(s, trial.t, f)
+            newton.wasted += 1.0
+        update_squared = _improve(s, f, beta, drift, error_constant)
+        if math.isnan(update_squared):
+            return Verdict.NOT_FINITE
+        expected = newton.staleness * elapsed
+        rate = expected + drift_rate
+        if iteration > 0:
+            rate = math.sqrt(update_squared / previous)
+            if not rate <= DIVERGENT_RATE:
+                negligible = newton.age == 0 and update_squared <= ITERATION_TOLERANCE**2
+                if not (negligible or _is_noise(s, update_squared)):
+                    return Verdict.DIVERGED
+                newton.staleness = FRESH_RATE / elapsed
+                return Verdict.PASSED
+            rate = max(rate, RATE_MEMORY * min(expected, 1.0))
+            newton.staleness = rate / elapsed
+        # The updates still to come add up to ‖update‖·rate/(1 − rate).
+        margin = ITERATION_TOLERANCE * (1.0 - rate)
+        if (iteration > 0 or rate < TRUSTED_RATE) and update_squared * rate * rate <= margin**2:
+            return Verdict.PASSED
+        previous = update_squared
+    return Verdict.DIVERGED
+
+
+@kernel
+def correct(s: State, beta: float, error_constant: float) -> Verdict:
+    """Solve for the trial's correction, given f at the prediction."""
+    newton = s.newton
+    gamma = beta * s.trial.h
+    while True:
+        drift = gamma / newton.gamma
+        wasteful = newton.wasted > WASTE_ALLOWANCE * (newton.form_cost + newton.factor_cost)
+        if not 1.0 / GAMMA_DRIFT < drift < GAMMA_DRIFT or (wasteful and not newton.constant_jacobian):
+            verdict = _renew(s, gamma)
+            if verdict != Verdict.PASSED:
+                return verdict
+        verdict = _iterate(s, beta, error_constant)
+        if verdict != Verdict.DIVERGED or newton.constant_jacobian:
+            return verdict
+        # Try again with a new J: at once if this one is old, else with the shorter step.
+        was_fresh = newton.age == 0
+        forget_jacobian(s)
+        if was_fresh:
+            return verdict
+
+
+@kernel
+def forget_jacobian(s: State) -> None:
+    s.newton.has_jacobian, s.newton.gamma = False, 0.0
+
+
+@kernel
+def note_accepted_step(s: State) -> None:
+    if s.newton.age > 0:
+        s.newton.elapsed += abs(s.trial.h)
+    s.newton.age += 1

@@ -1,0 +1,83 @@
+"""Recording a run, in space that Python provides and enlarges on request."""
+
+from .._native.compiler import kernel
+from .._native.datatypes import Doubles, Ints, Packs
+from .interpolant import copy_step, interpolate
+from .state import Output, State, Status
+
+DETAILS = "h", "t", "t_switch", "order", "family", "steps", "calls", "jacobians"
+DETAIL_COUNT = len(DETAILS)
+
+
+class Recorder(Output):
+    # The solution at points: at every step, or at the times that are already there.
+    times: Doubles
+    values: Doubles  # a row of n for each time
+    count: int
+    capacity: int
+    requested: bool
+    details: Doubles  # a row of DETAILS for each requested time; may be null
+    renews_step_limit: bool  # at each requested time
+    # The interpolants, as `evaluate_steps` reads them; ``rows`` is null if they are not wanted.
+    breaks: Doubles
+    ends: Doubles
+    first_rows: Ints
+    steps: int
+    step_capacity: int
+    rows: Packs
+    row_capacity: int
+
+
+@kernel
+def _note_details(s: State, row: Doubles) -> None:
+    history, counts = s.history, s.counts
+    row[0], row[1], row[2] = history.t - history.t_old, history.t, s.switch.t
+    row[3], row[4] = history.order, history.family
+    row[5], row[6], row[7] = counts.steps, s.fun.count, counts.jacobians
+
+
+@kernel
+def _record_requested(recorder: Recorder, s: State) -> None:
+    while recorder.count < recorder.capacity:
+        k = recorder.count
+        if (recorder.times[k] - s.reached) * s.direction > 0.0:
+            return
+        interpolate(s, recorder.times[k], recorder.values + k * s.n)
+        if recorder.details:
+            _note_details(s, recorder.details + k * DETAIL_COUNT)
+        if recorder.renews_step_limit:
+            s.watch.step_limit = s.counts.steps + s.settings.step_limit
+        recorder.count += 1
+
+
+@kernel
+def _keep_step(recorder: Recorder, s: State) -> None:
+    k = recorder.steps
+    first = recorder.first_rows[k]
+    copy_step(s, s.history.order, recorder.rows + first * s.packs)
+    recorder.first_rows[k + 1] = first + s.history.order + 1
+    recorder.ends[k], recorder.breaks[k + 1] = s.history.t, s.reached
+    recorder.steps += 1
+
+
+@kernel
+def _has_room_for_step(recorder: Recorder, s: State) -> bool:
+    last_row = recorder.first_rows[recorder.steps] + s.history.order
+    return recorder.steps < recorder.step_capacity and last_row < recorder.row_capacity
+
+
+def record(recorder: Recorder, s: State) -> Status:
+    keeps_step = bool(recorder.rows) and s.reached != recorder.breaks[recorder.steps]
+    if keeps_step and not _has_room_for_step(recorder, s):
+        return Status.OUTPUT_FULL
+    if recorder.requested:
+        _record_requested(recorder, s)
+    elif recorder.count < recorder.capacity:
+        recorder.times[recorder.count] = s.reached
+        interpolate(s, s.reached, recorder.values + recorder.count * s.n)
+        recorder.count += 1
+    else:
+        return Status.OUTPUT_FULL
+    if keeps_step:
+        _keep_step(recorder, s)
+    return Status.OK

@@ -1,0 +1,85 @@
+"""Keeping BDF from stalling at its stability limit.
+
+Orders 3 to 5 amplify a weakly damped oscillation once |hλ| nears 1. It then rings at the level
+of the tolerance for ever and holds the step there, and the error estimates take it for part of
+the solution. J knows better. When the mode that fills the error estimate should have died away
+and has not, the order is held at 2, which is A-stable, until it has.
+"""
+
+import math
+
+from .._linear.vectors import norm_squared
+from .._native.compiler import cold_kernel, kernel
+from .._native.datatypes import Packs
+from .._native.simd import ZERO, total
+from .history import row
+from .state import State
+
+A_STABLE_ORDER = 2
+INTERVAL = 10  # steps between looks
+LEAST_TURN = 0.25  # radians per step; a slower oscillation is followed faithfully
+OVERDUE = 1.3  # e-foldings that the mode has missed
+CALM = 4.0  # e-foldings for which the order is then held down
+
+
+@kernel
+def _inner(s: State, a: Packs, b: Packs) -> float:
+    weights, products = s.history.weights, ZERO
+    for i in range(s.packs):
+        products += (a[i] * weights[i]) * (b[i] * weights[i])
+    return total(products)
+
+
+@kernel
+def _eigenvalue(s: State, v: Packs) -> tuple[float, float]:
+    """The decay rate and frequency of the oscillation in v; zeros if it holds none.
+
+    With A = (I − γJ)⁻¹, fit A²v = p·Av − r·v. Then a² − p·a + r = 0 for a = 1/(1 − γλ).
+    """
+    linear, once, twice = s.linear, s.trial.residual, s.trial.update
+    linear.solve(linear, v, once)
+    linear.solve(linear, once, twice)
+    vv, vo, oo = _inner(s, v, v), _inner(s, v, once), _inner(s, once, once)
+    vt, ot = _inner(s, v, twice), _inner(s, once, twice)
+    determinant = vv * oo - vo * vo
+    p, r = (vv * ot - vo * vt) / determinant, (vo * ot - oo * vt) / determinant
+    if not r > 0.25 * p * p:
+        return 0.0, 0.0
+    gamma = abs(s.newton.gamma)
+    return (0.5 * p / r - 1.0) / gamma, math.sqrt(r - 0.25 * p * p) / (r * gamma)
+
+
+@kernel
+def _missed_decay(s: State) -> float:
+    """The rate at which the content of the error estimate should be dying, if it is ringing."""
+    q, weights = s.history.order, s.history.weights
+    estimate = row(s, q + 1)
+    # In an oscillation, each scaled derivative is the last one times the turn per step.
+    turn = (q + 2) * math.sqrt(
+        norm_squared(row(s, q + 2), weights, s.packs) / norm_squared(estimate, weights, s.packs)
+    )
+    if not turn > 0.5 * LEAST_TURN:
+        return 0.0
+    decay, frequency = _eigenvalue(s, estimate)
+    own_turn = frequency * abs(s.history.h)
+    rings = own_turn > LEAST_TURN and turn > 0.5 * min(own_turn, 1.0) and frequency > decay
+    return decay if rings else 0.0
+
+
+@cold_kernel
+def look(s: State) -> None:
+    ringing, history = s.ringing, s.history
+    h = abs(history.h)
+    ringing.next_look = s.counts.steps + INTERVAL
+    if ringing.calm_for > 0.0:
+        ringing.calm_for -= abs(history.t - ringing.t)
+    decay = _missed_decay(s) if history.order > A_STABLE_ORDER else 0.0
+    if decay > 0.0 and ringing.h > 0.0:
+        # What did decay has let the step grow.
+        achieved = (history.order + 1) * math.log(h / ringing.h)
+        ringing.missed = max(ringing.missed + decay * abs(history.t - ringing.t) - achieved, -1.0)
+    else:
+        ringing.missed = 0.0
+    ringing.t, ringing.h = history.t, h if decay > 0.0 else 0.0
+    if ringing.missed > OVERDUE:
+        ringing.calm_for, ringing.missed = CALM / decay, 0.0

@@ -1,0 +1,200 @@
+"""Finding the first zero of an event function g along the interpolant of the last step.
+
+A step may hold several zeros, so its ends are not enough to go by. Unless g is far from zero
+for the way in which it is moving, the step is sampled in quarters, in shorter windows if those
+do not resolve it, and every dip towards zero between the samples is followed to its bottom.
+"""
+
+import math
+
+from .._linear.vectors import ROUNDOFF
+from .._native.calls import Callback, call
+from .._native.compiler import cold_kernel, kernel
+from .._native.datatypes import Doubles, Ref, Struct
+from .clock import next_double
+from .interpolant import value_at
+from .state import State
+
+PARTS = 4
+SHORTEST_WINDOW = 1.0 / 16.0  # as a part of the step
+CLEARANCE = 2.0  # g is far from zero if it is this many times further than it moves
+UNRESOLVED = 0.25  # third differences as a part of the range of the samples
+DIP_ITERATIONS = 12
+BISECT_EVERY = 4  # iterations, unless the bracket has shrunk enough by itself
+
+
+class Event(Struct):
+    function: Ref[Callback]
+    direction: float
+    terminal: int  # the occurrence that ends the run; zero for none
+    occurrences: int
+    # The search has come as far as t.
+    t: float
+    g: float
+    slope: float  # of g over the step before; NaN if there was none
+    fresh_zero: bool  # g is zero there, and that has not been reported
+    is_root: bool  # t is a root that has not been reported
+
+
+@cold_kernel
+def value(event: Event, s: State, t: float) -> float:
+    out = s.trial.spare.scalars
+    call(event.function, t, value_at(s, t).scalars, out)
+    s.pause_at -= 1
+    return out[0]
+
+
+@kernel
+def _crosses(before: float, after: float) -> bool:
+    return (before > 0.0 and after <= 0.0) or (before < 0.0 and after >= 0.0)
+
+
+@kernel
+def _refine(event: Event, s: State, b: float, g_b: float) -> None:
+    """Move the event to the first double at or past its root, which lies before b.
+
+    This is regula falsi with the Illinois weights, and bisection whenever that is slow.
+    """
+    a, g_a = event.t, event.g
+    weight_a, weight_b, side = g_a, g_b, 0
+    width, iteration = abs(b - a), 0
+    resolution = 0.01 * ROUNDOFF * abs(s.history.h)
+    while g_b != 0.0 and abs(b - a) > resolution and next_double(a, s.direction) != b:
+        iteration += 1
+        t = a + (b - a) * (weight_a / (weight_a - weight_b))
+        if iteration % BISECT_EVERY == 0:
+            if abs(b - a) > 0.25 * width:
+                t = math.nan
+            width = abs(b - a)
+        if math.isnan(t):
+            t = a + 0.5 * (b - a)
+        if (t - a) * s.direction <= 0.0:
+            t = next_double(a, s.direction)
+        elif (b - t) * s.direction <= 0.0:
+            t = next_double(b, -s.direction)
+        g = value(event, s, t)
+        if _crosses(g_a, g):
+            b, g_b, weight_b = t, g, g
+            weight_a, side = 0.5 * weight_a if side > 0 else weight_a, 1
+        else:
+            a, weight_a = t, g
+            weight_b, side = 0.5 * weight_b if side < 0 else weight_b, -1
+    event.t, event.g, event.is_root = b, g_b, True
+
+
+@cold_kernel
+def _move(event: Event, s: State, t: float, g: float) -> bool:
+    """Move the search to a sample; or, and then true, to a root on the way that counts."""
+    fresh_zero, event.fresh_zero = event.fresh_zero, False
+    if fresh_zero and g * event.direction >= 0.0:
+        event.is_root = True
+        return True
+    if _crosses(event.g, g):
+        if event.g * event.direction <= 0.0:
+            _refine(event, s, t, g)
+            return True
+        event.fresh_zero = g == 0.0
+    event.t, event.g = t, g
+    return False
+
+
+@kernel
+def _vertex(a: float, g_a: float, m: float, g_m: float, b: float, g_b: float) -> tuple[float, float]:
+    """The turning point of the parabola through three points, and its value there."""
+    u, v = (a - m) / (b - a), (b - m) / (b - a)
+    curvature = (g_b - g_m) / v - (g_a - g_m) / u
+    slope = (g_b - g_m) / v - curvature * v
+    x = -0.5 * slope / curvature
+    return m + x * (b - a), g_m + 0.5 * slope * x
+
+
+@kernel
+def _bottom(event: Event, s: State, t: float, b: float, g_b: float) -> tuple[float, float]:
+    """Follow a dip between the event's t and b by parabolas, from a guess, until it crosses."""
+    a, g_a = event.t, event.g
+    sign = math.copysign(1.0, g_a)
+    m, g_m = t, value(event, s, t)
+    for _ in range(DIP_ITERATIONS):
+        if not g_m * sign > 0.0:
+            break
+        t, expected = _vertex(a, g_a, m, g_m, b, g_b)
+        # Give up once the bottom is clearly short of zero.
+        room = min(g_a * sign, g_b * sign) - expected * sign
+        if not ((t - a) * (b - t) > 0.0 and t != m and 0.1 * abs(room) > expected * sign):
+            break
+        g = value(event, s, t)
+        if g * sign < g_m * sign:
+            t, g, m, g_m = m, g_m, t, g
+        if (t - m) * s.direction < 0.0:
+            a, g_a = t, g
+        else:
+            b, g_b = t, g
+    return m, g_m
+
+
+@kernel
+def _dip(g: Doubles, k: int) -> float:
+    """Where between samples k and k + 1, as a fraction, g may touch zero unseen; else NaN."""
+    if not ((g[k] > 0.0 and g[k + 1] > 0.0) or (g[k] < 0.0 and g[k + 1] < 0.0)):
+        return math.nan
+    sign = math.copysign(1.0, g[k])
+    # The sharper of the bends at the two ends, counted towards zero.
+    left, right = max(k, 1), min(k + 1, PARTS - 1)
+    bend = max(
+        sign * (g[left - 1] - 2.0 * g[left] + g[left + 1]),
+        sign * (g[right - 1] - 2.0 * g[right] + g[right + 1]),
+    )
+    x = 0.5 - sign * (g[k + 1] - g[k]) / bend
+    if not (min(abs(g[k]), abs(g[k + 1])) < 0.5 * bend and -0.25 < x < 1.25):
+        return math.nan
+    return min(max(x, 0.05), 0.95)
+
+
+@kernel
+def _is_resolved(g: Doubles) -> bool:
+    low = high = g[0]
+    for k in range(1, PARTS + 1):
+        low, high = min(low, g[k]), max(high, g[k])
+    third = max(abs(g[3] - g[0] - 3.0 * (g[2] - g[1])), abs(g[4] - g[1] - 3.0 * (g[3] - g[2])))
+    return not third > UNRESOLVED * max(high - low, low, -high)
+
+
+@cold_kernel
+def _search(event: Event, s: State, g_end: float, g: Doubles) -> None:
+    end = s.history.t
+    window = end - event.t
+    shortest = max(SHORTEST_WINDOW * abs(end - s.history.t_old), 16.0 * ROUNDOFF * abs(end))
+    while event.t != end:
+        a = event.t
+        b = end if abs(end - a) <= 1.01 * abs(window) else a + window
+        part = (b - a) / PARTS
+        g[0], g[PARTS] = event.g, g_end if b == end else value(event, s, b)
+        for k in range(1, PARTS):
+            g[k] = value(event, s, a + k * part)
+        if abs(b - a) > 1.5 * shortest and not _is_resolved(g):
+            window = 0.5 * (b - a)
+            continue
+        for k in range(PARTS):
+            t = b if k == PARTS - 1 else a + (k + 1) * part
+            if t == event.t:
+                continue
+            guess = event.t + _dip(g, k) * (t - event.t)
+            if (guess - event.t) * (t - guess) > 0.0:
+                bottom, g_bottom = _bottom(event, s, guess, t, g[k + 1])
+                if _move(event, s, bottom, g_bottom):
+                    return
+            if _move(event, s, t, g[k + 1]):
+                return
+
+
+@kernel
+def find_root(event: Event, s: State, samples: Doubles) -> None:
+    """Move the event to its next root, or to the end of the step. ``samples`` is scratch."""
+    end = s.history.t
+    g, width = value(event, s, end), end - event.t
+    motion = abs(g - event.g) + abs(event.slope * width)
+    event.slope = (g - event.g) / width
+    if min(abs(g), abs(event.g)) > CLEARANCE * motion:
+        event.t, event.g = end, g
+    else:
+        _search(event, s, g, samples)

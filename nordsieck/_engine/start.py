@@ -1,0 +1,137 @@
+"""Starting from nothing but y, at the beginning or when the history has become useless."""
+
+import math
+
+from .._linear.vectors import ROUNDOFF, all_finite, copy
+from .._native.compiler import cold_kernel, kernel
+from .._native.datatypes import Doubles, Packs
+from .clock import open_stretch, rewind_stops
+from .history import begin_with_slope, evaluate, row
+from .state import NO_EVENT, Family, State, Status
+from .weights import DEPTH, set_guard, weight
+
+PROBE_MOTION = 0.01  # the probe changes y by this part of itself
+FIRST_ERROR = 0.1  # aimed at by the first step
+PROBE_REACH = 100.0  # the first step is at most this many probes long
+SPAN_SHARE = 0.1  # and this part of the span, lest it leap over all that happens
+BLIND_PROBE = 1e-4  # as a part of the span, when f gives no time scale
+RETREATS = 8
+
+
+@kernel
+def reset(s: State, t0: float, y0: Doubles, t_end: float) -> bool:
+    """Forget the past and stand at (t0, y0). False, with nothing changed, unless y0 is finite."""
+    for k in range(s.n):
+        if not math.isfinite(y0[k]):
+            return False
+    history, control, counts = s.history, s.control, s.counts
+    for k in range(s.n):
+        history.z.scalars[k] = history.y_old.scalars[k] = y0[k]
+    s.t_start = s.reached = s.switch.t = history.t = history.t_old = t0
+    s.t_end, s.direction = t_end, 1.0 if t_end >= t0 else -1.0
+    s.unrecorded, s.halt, s.stopped_by = True, NO_EVENT, NO_EVENT
+    rewind_stops(s)
+    history.t_fraction, history.order = 0.0, 1
+    history.family = control.family = s.settings.first_family
+    control.started = False
+    control.failures = control.creeping = 0
+    s.newton.has_jacobian, s.newton.gamma = False, 0.0
+    s.switch.bound_steps = s.switch.votes = s.switch.switched_at = 0
+    s.ringing.next_look, s.ringing.h, s.ringing.calm_for = 0, 0.0, 0.0
+    s.watch.step_limit = s.settings.step_limit
+    s.watch.next_sample = s.watch.samples = 0
+    counts.steps = counts.rejected = counts.switches = s.fun.count = 0
+    counts.jacobians = counts.factorizations = counts.difference_calls = 0
+    return True
+
+
+@cold_kernel
+def _largest(s: State, vector: Packs) -> float:
+    """The weighted maximum norm; squares could overflow while atol is tiny and y is zero."""
+    size = 0.0
+    for k in range(s.n):
+        size = max(size, abs(vector.scalars[k]) * s.history.weights.scalars[k])
+    return size
+
+
+@cold_kernel
+def _has_finite_slope(s: State) -> bool:
+    """Evaluate at the present point, into the trial's f."""
+    copy(row(s, 0), s.trial.argument, s.packs)
+    evaluate(s, s.history.t, s.trial.f)
+    return all_finite(s.trial.f, s.packs)
+
+
+@kernel
+def _first_step(s: State) -> float:
+    """Estimate y'' along a short Euler step, and make h²·‖y''‖/2 a part of the tolerance."""
+    trial, y, t = s.trial, row(s, 0), s.history.t
+    span = abs(s.stops.t - t)
+    scale = span if span < math.inf else max(abs(t), 1.0)
+    motion = max(PROBE_MOTION * _largest(s, y), 1.0)
+    speed = _largest(s, trial.f)
+    probe = min(motion / speed, SPAN_SHARE * scale / PROBE_REACH * 10.0)
+    if not speed > 0.0:
+        probe = BLIND_PROBE * scale
+    probe = max(probe, min(1e-300, scale))
+    for i in range(s.packs):
+        trial.argument[i] = y[i] + (s.direction * probe) * trial.f[i]
+    evaluate(s, t + s.direction * probe, trial.spare)
+    if not all_finite(trial.spare, s.packs):
+        return probe
+    for i in range(s.packs):
+        trial.spare[i] -= trial.f[i]
+    h = math.sqrt(2.0 * FIRST_ERROR * probe) / math.sqrt(_largest(s, trial.spare))
+    longest = max(min(PROBE_REACH * probe, SPAN_SHARE * scale), probe)
+    if span <= 16.0 * ROUNDOFF * abs(t):
+        longest = span
+    return min(max(h, probe * ROUNDOFF), longest)
+
+
+@cold_kernel
+def start(s: State) -> Status:
+    """Set out from the start of the span, or from a stop."""
+    control = s.control
+    control.started = False
+    if s.history.t == s.stops.t:
+        open_stretch(s)
+    set_guard(s, DEPTH)
+    for i in range(s.packs):
+        s.history.weights[i] = weight(s, i, row(s, 0)[i], row(s, 0)[i])
+    if not _has_finite_slope(s):
+        return Status.NOT_FINITE
+    copy(row(s, 0), s.history.last_prediction, s.packs)
+    is_given = s.settings.first_step > 0.0 and s.counts.steps == 0
+    control.h = s.settings.first_step if is_given else _first_step(s)
+    begin_with_slope(s, s.trial.f, s.direction * control.h)
+    if s.events:
+        s.events.begin(s.events, s)
+    control.started, control.wait, control.level = True, 0, 0.0
+    return Status.OK
+
+
+@kernel
+def _retreat(s: State) -> bool:
+    """Move y towards its prediction until f is finite there.
+
+    BDF accepts a y at which f has not been evaluated, and which may lie just outside its domain.
+    The prediction was inside, and differs from y by no more than a few tolerances.
+    """
+    y, inside, outside = row(s, 0), s.history.last_prediction, s.trial.y
+    copy(y, outside, s.packs)
+    for k in range(RETREATS + 1):
+        for i in range(s.packs):
+            y[i] = inside[i] + (1.0 - 2.0 ** (k - RETREATS)) * (outside[i] - inside[i])
+        if _has_finite_slope(s):
+            return True
+    copy(outside, y, s.packs)
+    return False
+
+
+@cold_kernel
+def restart(s: State) -> Status:
+    """Go back to order 1, with a slope that is fresh from f."""
+    if not (_has_finite_slope(s) or (s.history.family == Family.BDF and _retreat(s))):
+        return Status.NOT_FINITE
+    begin_with_slope(s, s.trial.f, s.direction * s.control.h)
+    return Status.OK

@@ -1,0 +1,234 @@
+"""The state of one solver, and the codes with which the engine reports.
+
+Notation throughout the engine: x = (t − t_n)/h, and the history array holds the polynomial
+π(x) = Σ z_j x^j of degree q, with z_j ≈ D_j = h^j y^(j)/j!. The past points lie at x = −ξ_i,
+P_k(x) = (x + ξ_1)…(x + ξ_k), and Q_k = P_k/P_k(0). Errors are in units of the tolerance.
+"""
+
+from collections.abc import Callable
+from enum import IntEnum
+
+from .._linear.system import LinearSystem
+from .._native.calls import Callback
+from .._native.datatypes import Doubles, Packs, Pointer, Poly, Ref, Struct
+from .._native.pascal import HIGHEST_ORDER
+
+MAX_ADAMS_ORDER = HIGHEST_ORDER
+MAX_BDF_ORDER = 5
+NO_EVENT = -1
+SPARE_ROWS = 2  # above z_q, for the estimates of D_{q+1} and D_{q+2}
+
+
+class Family(IntEnum):
+    ADAMS = 0
+    BDF = 1
+
+
+class Verdict(IntEnum):
+    """How an attempted step ended."""
+
+    PASSED = 0
+    INACCURATE = 1
+    NOT_FINITE = 2
+    DIVERGED = 3
+    SINGULAR = 4
+    JACOBIAN_NOT_FINITE = 5
+    UNSTABLE = 6
+
+
+class Status(IntEnum):
+    """Why the driver returned."""
+
+    OK = 0
+    # It can go on once Python has done its part.
+    PAUSED = 1
+    NEEDS_LINEAR_SOLVER = 2
+    OUTPUT_FULL = 3
+    ROOTS_FULL = 4
+    # A terminal event.
+    EVENT = 5
+    # It has failed.
+    NOT_FINITE = 10
+    STEP_TOO_SMALL = 11
+    MIN_STEP = 12
+    STALLED = 13
+    TOO_STIFF = 14
+    STEP_LIMIT = 15
+    OUT_OF_TIMES = 16
+
+
+class Settings(Struct):
+    rtol: Packs
+    atol: Packs
+    first_step: float  # zero to choose it
+    min_step: float
+    max_step: float
+    max_adams_order: int
+    max_bdf_order: int
+    step_limit: int  # zero for none
+    first_family: Family
+    switches: bool
+    is_complex: bool
+    root_mean: float  # 1/√n; in the weights, it turns sums of squares into means
+
+
+class History(Struct):
+    """The last accepted step."""
+
+    z: Packs  # row j starts at j * packs
+    order: int
+    family: Family
+    t: float
+    t_fraction: float  # progress beyond t, while steps are shorter than the spacing of doubles
+    h: float  # the scale of z; signed
+    ages: Pointer[Poly]  # lane i: t_n − t_{n−i}, or the age of the oldest point that there is
+    weights: Packs  # 1/(rtol·|y| + atol), times root_mean
+    least_atol: Packs  # how far the atol of a falling component may follow it
+    t_old: float
+    y_old: Packs
+    last_prediction: Packs  # a point at t where f is known to be finite
+
+
+class Control(Struct):
+    """What the controller has planned, and what it remembers."""
+
+    started: bool
+    h: float  # for the next attempt; positive
+    order: int
+    family: Family
+    wait: int  # steps until the order may change
+    level: float  # log2 of the last step's error
+    verdict: Verdict  # of the last attempt that failed
+    failures: int  # since t last moved
+    creeping: int  # accepted steps since t last moved
+
+
+class Newton(Struct):
+    gamma: float  # of the factors; zero when there are none
+    has_jacobian: bool
+    constant_jacobian: bool
+    age: int  # of J, in steps
+    gamma_at_jacobian: float
+    y_at_jacobian: Packs
+    elapsed: float  # the time since J was formed, and a head start
+    staleness: float  # the rate of convergence is taken to be this times elapsed
+    wasted: float  # iterations since J was formed that a new one would have saved
+    # In Newton iterations, from operation counts.
+    form_cost: float
+    factor_cost: float
+
+
+class Switch(Struct):
+    bound_steps: int  # recent Adams steps that stability held back
+    votes: int  # consecutive verdicts for the other family
+    next_review: int  # the step count at which BDF next considers Adams
+    patience: int  # steps that BDF is given after a switch
+    switched_at: int  # a step count
+    t: float  # of the last switch
+
+
+class Ringing(Struct):
+    next_look: int  # a step count
+    t: float  # at the last look
+    h: float  # at the last look; zero if nothing rang
+    missed: float  # e-foldings by which the oscillation has failed to decay
+    calm_for: float  # the time for which the order is still to be held down
+
+
+class Watch(Struct):
+    """The samples by which a stalled run is recognised."""
+
+    next_sample: int
+    samples: int
+    laboured: int
+    t: float  # at the first sample
+    step_limit: int  # the step count at which the run fails; zero for none
+
+
+class Counts(Struct):
+    steps: int
+    rejected: int
+    jacobians: int
+    factorizations: int
+    switches: int
+    difference_calls: int
+
+
+class Trial(Struct):
+    """The step being attempted. Nothing here outlives it, except to explain a failure."""
+
+    t: float
+    t_fraction: float
+    h: float
+    ratio: float  # η = h over the history's h
+    xi: Pointer[Poly]  # lane i: ξ_{i+1}
+    inverse_xi: Pointer[Poly]
+    powers: Doubles  # η^j
+    l: Pointer[Poly]  # z_j gains l_j·correction
+    to_derivative: float  # the correction times this estimates D_{q+1}
+    lower_constant: float  # C_{q−1}
+    higher_constant: float  # C_{q+1}
+    error_squared: float  # E_q²
+    stiffness_squared: float  # (h·L)², with L the Lipschitz constant that Adams saw
+    damping: float  # the part of h·L that opposes the change in y: −hλ for a real mode
+    predicted: Packs  # z_0 and z_1 of the prediction
+    slope: Packs
+    correction: Packs
+    y: Packs
+    f: Packs
+    argument: Packs  # the copy of y that fun gets, and may overwrite
+    residual: Packs
+    update: Packs
+    spare: Packs
+
+
+class Stops(Struct):
+    """Times to land on and restart from, and the stretch between two of them."""
+
+    times: Doubles  # ascending
+    count: int
+    next: int  # the index of the first that has not been crossed
+    t: float  # where the stretch ends: a stop, or the end of the span
+    low: float  # fun is given no time outside these two
+    high: float
+
+
+class Output(Struct):
+    """The base of what records a run."""
+
+    record: Callable[..., Status]  # (output, state): everything up to ``reached``
+
+
+class Events(Struct):
+    """The base of what looks for events."""
+
+    scan: Callable[..., Status]  # (events, state): move ``reached`` on through the last step
+    begin: Callable[..., None]  # (events, state): at a start or a restart
+
+
+class State(Struct):
+    engine: Callable[..., Status]  # the driver's `run`
+    n: int
+    packs: int
+    t_start: float
+    t_end: float
+    direction: float
+    reached: float  # how far the solution is final: the end of the last step, or a root in it
+    unrecorded: bool
+    halt: int  # the event that ends the run at ``reached``, or NO_EVENT
+    stopped_by: int  # the same, once the caller has been told
+    pause_at: int  # the driver returns when the count of calls gets here
+    fun: Ref[Callback]
+    linear: Ref[LinearSystem]  # null until BDF first needs it
+    output: Ref[Output]  # null to record nothing
+    events: Ref[Events]  # null if there are none
+    stops: Stops
+    settings: Settings
+    history: History
+    control: Control
+    newton: Newton
+    switch: Switch
+    ringing: Ringing
+    watch: Watch
+    counts: Counts
+    trial: Trial

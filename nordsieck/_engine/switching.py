@@ -1,0 +1,155 @@
+"""Deciding between Adams and BDF. A switch keeps the history array."""
+
+import math
+
+from .._linear.vectors import norm_squared
+from .._native.compiler import cold_kernel, kernel
+from .._native.datatypes import Table
+from .history import row, set_order
+from .newton import forget_jacobian
+from .state import MAX_ADAMS_ORDER, Family, State
+
+# Adams of order q is stable for real λ while −hλ is below entry q, on even steps.
+STABLE_RANGE = Table([0.0, 2.0, 2.4, 1.93, 1.41, 1.04, 0.77, 0.58, 0.44, 0.34, 0.26, 0.21, 0.062])
+NEAR_THE_LIMIT = 0.4  # a step beyond this part of the range counts as held back by stability
+STABLE_SHARE = 0.95  # the next step is kept within this part of it
+PLAINLY_STIFF = 2.0  # −hλ
+RENT = 0.05  # steps to wait for each iteration's worth of set-up
+VOTES = 2  # consecutive verdicts for BDF that it takes to switch
+# What a barely stable Adams method of order q puts into z_2 and z_3, in tolerances.
+RINGING = Table(min(2.0, 2.0 * 0.6 ** (q - 2)) for q in range(MAX_ADAMS_ORDER + 1))
+BDF5_STEP_ERROR = 526.0  # C_5 over the error aimed at
+ADVANTAGE = 2.5  # BDF must promise steps this much longer, beyond what they cost more
+STEPS_PER_SETUP = 40.0  # the steps that BDF can be expected to get from a factorisation
+LONGEST_WAIT = 500.0  # steps
+FEWEST_REMAINING = 5.0  # Adams steps
+
+PATIENCE = 15  # steps of BDF before Adams is reconsidered; doubled by each short stay
+SHORT_STAY = 20  # steps
+REVIEW_INTERVAL = 8
+LONGEST_REVIEW_INTERVAL = 30
+POWER_ITERATIONS = 3
+NONSTIFF = 0.6  # Adams takes over when |hλ| is below this
+
+
+@kernel
+def _size_above_ringing(s: State, j: int) -> float:
+    return max(math.sqrt(norm_squared(row(s, j), s.history.weights, s.packs)) - RINGING[s.history.order], 0.0)
+
+
+@kernel
+def _bdf_step_ratio(s: State) -> float:
+    """How much longer the steps of BDF would be.
+
+    At its stability limit Adams rings, which drowns the high derivatives. So D_6 is extrapolated
+    from the low ones, as a geometric sequence.
+    """
+    first, second = _size_above_ringing(s, 1), _size_above_ringing(s, 2)
+    if second == 0.0:
+        return math.inf
+    decay = second / (first + RINGING[s.history.order])
+    if s.history.order >= 2:
+        decay = max(decay, _size_above_ringing(s, 3) / (second + RINGING[s.history.order]))
+    return (BDF5_STEP_ERROR * second * decay**4) ** (-1.0 / 6.0)
+
+
+@cold_kernel
+def _bdf_would_pay(s: State) -> bool:
+    """Weigh the longer steps against the linear algebra, whose cost is in Newton iterations."""
+    history = s.history
+    setup = s.newton.form_cost + s.newton.factor_cost
+    remaining = abs((s.t_end - history.t) / history.h)
+    if remaining < FEWEST_REMAINING + setup:
+        return False
+    ratio = _bdf_step_ratio(s)
+    if ratio > ADVANTAGE * (1.0 + setup / STEPS_PER_SETUP):
+        # How long the stiffness will last is unknown: rent until the rent has paid the price.
+        return s.switch.bound_steps >= min(RENT * setup, LONGEST_WAIT)
+    return ratio > ADVANTAGE and s.switch.bound_steps >= 4.0 * setup
+
+
+@kernel
+def is_plainly_stiff(s: State) -> bool:
+    """Whether an Adams step was accurate far beyond its stable range, which settles the matter."""
+    setup = s.newton.form_cost + s.newton.factor_cost
+    damping = s.trial.damping
+    return s.settings.switches and damping > PLAINLY_STIFF * (1.0 + setup / STEPS_PER_SETUP)
+
+
+@kernel
+def _review_adams(s: State) -> None:
+    switch = s.switch
+    limit = NEAR_THE_LIMIT * STABLE_RANGE[s.history.order]
+    if not s.trial.stiffness_squared > limit * limit:
+        switch.bound_steps = (3 * switch.bound_steps) >> 2
+        switch.votes = 0
+        return
+    switch.bound_steps += 1
+    if s.trial.damping > limit:
+        stable = STABLE_SHARE * STABLE_RANGE[s.control.order] / s.trial.damping
+        s.control.h = min(s.control.h, stable * abs(s.history.h))
+    if is_plainly_stiff(s):
+        s.control.family = Family.BDF
+    if s.settings.switches:
+        switch.votes = switch.votes + 1 if _bdf_would_pay(s) else 0
+        if switch.votes >= VOTES:
+            s.control.family = Family.BDF
+
+
+@kernel
+def _spectral_radius(s: State) -> float:
+    """Estimate the largest |λ| of J, with nothing but solves.
+
+    If (I − γJ)x = v then v − x = −γJx, so repeating v ← v − x is a power iteration. It brings
+    out the largest |γλ| below 1, and finds some value above 1 if there is one.
+    """
+    trial, linear, weights = s.trial, s.linear, s.history.weights
+    v, x = trial.residual, trial.update
+    for k in range(s.n):  # an irregular pattern, with some of every mode in it
+        v.scalars[k] = (((k + 1) * 40503 & 0xFFFF) / 0x8000 - 0.9) / weights.scalars[k]
+    for _ in range(POWER_ITERATIONS):
+        linear.solve(linear, v, x)
+        for i in range(s.packs):
+            v[i] -= x[i]
+    image = norm_squared(v, weights, s.packs)
+    if image == 0.0:
+        return 0.0
+    return math.sqrt(image / norm_squared(x, weights, s.packs)) / abs(s.newton.gamma)
+
+
+@cold_kernel
+def _review_bdf(s: State) -> None:
+    stiffness = s.control.h * _spectral_radius(s)
+    interval = REVIEW_INTERVAL if stiffness < 10.0 else LONGEST_REVIEW_INTERVAL
+    s.switch.next_review = s.counts.steps + interval
+    if stiffness < NONSTIFF:
+        s.control.family = Family.ADAMS
+
+
+@kernel
+def review(s: State) -> None:
+    """After an accepted step, plan a change of family if one is called for."""
+    if s.history.family == Family.ADAMS:
+        _review_adams(s)
+    elif s.settings.switches and s.counts.steps >= s.switch.next_review:
+        _review_bdf(s)
+
+
+@cold_kernel
+def change_family(s: State) -> None:
+    control, switch, steps = s.control, s.switch, s.counts.steps
+    if control.family == Family.BDF:
+        control.order = min(s.history.order, s.settings.max_bdf_order)
+        came_straight_back = s.counts.switches > 0 and steps - switch.switched_at < SHORT_STAY
+        switch.patience = 2 * switch.patience if came_straight_back else PATIENCE
+        switch.next_review = steps + switch.patience
+        forget_jacobian(s)
+    else:
+        control.order = min(s.history.order, s.settings.max_adams_order)
+        s.ringing.calm_for = 0.0
+    set_order(s, control.order)
+    s.history.family = control.family
+    control.wait = 2
+    switch.bound_steps = switch.votes = 0
+    switch.switched_at, switch.t = steps, s.history.t
+    s.counts.switches += 1

@@ -1,0 +1,38 @@
+"""The weights of the error norm: 1/(rtol·|y| + atol), with one safeguard.
+
+A component below its atol could be given either sign. In kinetics and population models the
+wrong sign is unstable, and the run ends in nonsense that passed every error test. So while a
+component falls towards a zero that it has never crossed, its atol falls with it for a while.
+"""
+
+from .._native.compiler import kernel
+from .._native.datatypes import Pack
+from .._native.simd import larger, magnitude, smaller, swap_pairs, where_negative
+from .state import State
+
+SIGNIFICANCE = 0.3  # atol falls to this part of the component
+DEPTH = 1e-3  # but no lower than this part of itself
+
+
+@kernel
+def weight(s: State, i: int, y: Pack, y_next: Pack) -> Pack:
+    """Taking the larger end of the step keeps a zero crossing from tightening the tolerance."""
+    settings, atol = s.settings, s.settings.atol[i]
+    size = larger(magnitude(y_next), magnitude(y))
+    if settings.is_complex:
+        size = larger(size, swap_pairs(size))
+    guarded = smaller(larger(SIGNIFICANCE * magnitude(y), s.history.least_atol[i]), atol)
+    atol = where_negative(y * (y_next - y), guarded, atol)
+    return settings.root_mean / (settings.rtol[i] * size + atol)
+
+
+@kernel
+def note_crossings(s: State, i: int, y: Pack, y_next: Pack) -> None:
+    least = s.history.least_atol
+    least[i] = where_negative(y * y_next, s.settings.atol[i], least[i])
+
+
+@kernel
+def set_guard(s: State, depth: float) -> None:
+    for i in range(s.packs):
+        s.history.least_atol[i] = depth * s.settings.atol[i]

@@ -1,0 +1,1 @@
+"""Compiled solvers for the Newton equations (I − γJ)x = b."""

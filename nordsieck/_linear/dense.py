@@ -1,0 +1,148 @@
+"""A full Jacobian: inverted by Gauss-Jordan when it is small, factored by LAPACK otherwise.
+
+Matrices are stored by columns, each padded to whole packs.
+"""
+
+from .._native.calls import call
+from .._native.compiler import cold_kernel, kernel
+from .._native.datatypes import Doubles, Ints, Pack, Packs
+from .._native.lapack import getrf, getrs
+from .._native.simd import ZERO, with_lane
+from .system import LinearSystem, increment, real_entry, refresh_given, smallest_increment
+from .vectors import all_finite, copy
+
+LANES = Pack.lanes
+# A diagonal pivot is kept while it is at least this fraction of the best one.
+PIVOT_THRESHOLD = 0.1
+
+
+class Dense(LinearSystem):
+    jacobian: Packs
+    matrix: Packs  # the inverse or the LU factors of I − γJ
+    pivots: Ints
+    multipliers: Packs
+    keep: Packs
+    getrf_address: int
+    getrs_address: int
+
+
+@cold_kernel
+def _difference(system: Dense, t: float, y: Packs, f: Packs, j: int, change: float) -> bool:
+    column = system.jacobian + j * system.packs
+    copy(y, system.argument, system.packs)
+    system.argument.scalars[j] += change
+    call(system.fun, t, system.argument.scalars, column.scalars)
+    for i in range(system.packs):
+        column[i] = (column[i] - f[i]) / change
+    return all_finite(column, system.packs)
+
+
+@kernel
+def _copy_given(system: Dense) -> bool:
+    n, rows = system.n, system.given
+    for j in range(n):
+        column = (system.jacobian + j * system.packs).scalars
+        for i in range(n):
+            if system.is_complex:
+                column[i] = real_entry(rows + (i >> 1) * n + (j & ~1), i, j)
+            else:
+                column[i] = rows[i * n + j]
+    return all_finite(system.jacobian, n * system.packs)
+
+
+def form(system: Dense, t: float, y: Packs, f: Packs, h: float) -> bool:
+    if system.given:
+        refresh_given(system, t, y)
+        return _copy_given(system)
+    smallest = smallest_increment(system, f, h)
+    for j in range(system.n):
+        change = increment(system, y.scalars, j, smallest)
+        if not (
+            _difference(system, t, y, f, j, change) or _difference(system, t, y, f, j, -change)
+        ):
+            return False
+    return True
+
+
+@kernel
+def _set_iteration_matrix(system: Dense, gamma: float) -> None:
+    packs = system.packs
+    for j in range(system.n):
+        source, target = system.jacobian + j * packs, system.matrix + j * packs
+        for i in range(packs):
+            target[i] = with_lane(ZERO, j - LANES * i, 1.0) - gamma * source[i]
+
+
+@kernel
+def _pivot_row(column: Doubles, weights: Doubles, k: int, n: int) -> int:
+    """Entries are compared in units of the tolerances, so the user's units do not matter."""
+    row, best = k, abs(column[k]) * weights[k] / PIVOT_THRESHOLD
+    for i in range(k + 1, n):
+        size = abs(column[i]) * weights[i]
+        if size > best:
+            row, best = i, size
+    return row
+
+
+@cold_kernel
+def _swap_rows(system: Dense, k: int, other: int) -> None:
+    for j in range(system.n):
+        column = (system.matrix + j * system.packs).scalars
+        column[k], column[other] = column[other], column[k]
+    system.pivots[k], system.pivots[other] = system.pivots[other], system.pivots[k]
+
+
+@kernel
+def _eliminate(system: Dense, k: int) -> None:
+    """Scale row k and clear column k from the others, leaving a column of the inverse there."""
+    packs, multipliers, keep = system.packs, system.multipliers, system.keep
+    pivot_column = system.matrix + k * packs
+    reciprocal = 1.0 / pivot_column.scalars[k]
+    for i in range(packs):
+        lane = k - LANES * i
+        multipliers[i] = with_lane(pivot_column[i], lane, -1.0) * reciprocal
+        keep[i] = with_lane(ZERO + 1.0, lane, 0.0)
+    for j in range(system.n):
+        column = system.matrix + j * packs
+        entry = column.scalars[k]
+        if entry != 0.0:
+            for i in range(packs):
+                column[i] = keep[i] * column[i] - entry * multipliers[i]
+    for i in range(packs):
+        pivot_column[i] = ZERO - multipliers[i]
+
+
+def invert(system: Dense, gamma: float) -> bool:
+    """Keep the inverse, which makes each solve one short product with no divisions in it."""
+    n = system.n
+    _set_iteration_matrix(system, gamma)
+    for k in range(n):
+        system.pivots[k] = k
+    for k in range(n):
+        column = (system.matrix + k * system.packs).scalars
+        row = _pivot_row(column, system.weights.scalars, k, n)
+        if row != k:
+            _swap_rows(system, k, row)
+        _eliminate(system, k)
+    return all_finite(system.matrix, n * system.packs)
+
+
+def multiply_by_inverse(system: Dense, b: Packs, x: Packs) -> None:
+    packs, entries = system.packs, b.scalars
+    for i in range(packs):
+        product = ZERO
+        for j in range(system.n):
+            product += system.matrix[j * packs + i] * entries[system.pivots[j]]
+        x[i] = product
+
+
+def factor(system: Dense, gamma: float) -> bool:
+    _set_iteration_matrix(system, gamma)
+    lu, stride = system.matrix.scalars, LANES * system.packs
+    return getrf(system.getrf_address, system.n, lu, stride, system.pivots) == 0
+
+
+def substitute(system: Dense, b: Packs, x: Packs) -> None:
+    copy(b, x, system.packs)
+    lu, stride = system.matrix.scalars, LANES * system.packs
+    getrs(system.getrs_address, system.n, lu, stride, system.pivots, x.scalars)

@@ -1,0 +1,31 @@
+"""Operations on whole padded vectors."""
+
+import sys
+
+from .._native.compiler import kernel
+from .._native.datatypes import Packs
+from .._native.simd import ZERO, square, total
+
+ROUNDOFF = sys.float_info.epsilon
+
+
+@kernel
+def copy(source: Packs, target: Packs, packs: int) -> None:
+    for i in range(packs):
+        target[i] = source[i]
+
+
+@kernel
+def norm_squared(vector: Packs, weights: Packs, packs: int) -> float:
+    squares = ZERO
+    for i in range(packs):
+        squares += square(vector[i] * weights[i])
+    return total(squares)
+
+
+@kernel
+def all_finite(vector: Packs, packs: int) -> bool:
+    zero_or_nan = ZERO
+    for i in range(packs):
+        zero_or_nan += vector[i] * 0.0
+    return total(zero_or_nan) == 0.0

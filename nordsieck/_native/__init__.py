@@ -1,0 +1,1 @@
+"""Everything that touches LLVM, or the internals of numba and CPython."""

@@ -1,0 +1,254 @@
+"""Wrappers that give a user's native function the one signature that the engine calls.
+
+The engine is compiled once. Only these few lines are compiled for each function, and for each
+combination of types in its ``args``; the values of the ``args`` are data.
+"""
+
+import ctypes
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import errors
+from numba.core.registry import cpu_target
+from numba.experimental import structref
+from numba.extending import intrinsic, overload
+from numba.np.arrayobj import populate_array
+
+from .calls import Callback
+from .compiler import Native, build_adaptor, kernel
+from .datatypes import ADDRESS, DOUBLE, INT, INT32, Doubles, Pack
+from .registry import instruction
+
+#: The NaN that fills ``dy`` before an in-place call. It survives where nothing is written.
+UNSET_BITS = 0x7FF8_0000_0DE5_0DE5
+UNSET = float(np.array(UNSET_BITS).view(np.float64))
+LANES = Pack.lanes
+COMPILE_ERRORS = errors.NumbaError, errors.UnsupportedBytecodeError
+
+
+class NativeCallback(Callback):
+    arguments: int  # the address of the args, in numba's representation
+    rows: int  # of the result
+    blank: Doubles  # what an in-place function finds in dy: UNSET, then the padding's zeros
+    function: int  # the address of a C function
+    user_data: int
+
+
+class WrongShape(ValueError):
+    """A callback returned too many values or too few."""
+
+    def __init__(self, *details: Any) -> None:
+        if len(details) == 3:  # as compiled code raises it
+            name, returned, needed = details
+            details = (f"`{name}` returned {returned} values, but must return {needed}.",)
+        super().__init__(*details)
+
+
+@structref.register
+class _BoxType(types.StructRef):
+    pass
+
+
+class Box(structref.StructRefProxy):
+    """Keeps a tuple of args alive in numba's representation."""
+
+    @property
+    def address(self) -> int:
+        return int(self._meminfo.data)
+
+    @property
+    def types(self) -> Any:
+        return self._type.field_dict["args"]
+
+
+structref.define_proxy(Box, _BoxType, ["args"])
+
+
+@intrinsic
+def _unbox(typing: Any, address: Any, kind: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        args_type = signature.return_type
+        if not args_type:
+            return context.make_tuple(builder, args_type, [])
+        pointer = builder.inttoptr(values[0], context.get_data_type(args_type).as_pointer())
+        args = context.unpack_value(builder, args_type, pointer)
+        for k, member in enumerate(args_type):
+            if isinstance(member, types.Array):  # borrow it: counting references is atomic
+                array = context.make_array(member)(context, builder, builder.extract_value(args, k))
+                array.meminfo = array.meminfo.type(None)
+                args = builder.insert_value(args, array._getvalue(), k)
+        context.nrt.incref(builder, args_type, args)
+        return args
+
+    return kind.instance_type(address, kind), emit
+
+
+@intrinsic
+def _view(typing: Any, data: Any, doubles: Any, rows: Any, kind: Any) -> Any:
+    """An array of this kind on memory of this many doubles; only a matrix needs ``rows``."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array_type = signature.return_type
+        array = context.make_array(array_type)(context, builder)
+        itemsize = array_type.dtype.bitwidth // 8
+        shape, strides = [builder.udiv(values[1], INT(itemsize // 8))], [INT(itemsize)]
+        if array_type.ndim == 2:
+            columns = builder.udiv(shape[0], values[2])
+            shape, strides = [values[2], columns], [builder.mul(columns, INT(itemsize)), *strides]
+        pointer = builder.bitcast(values[0], array.data.type)
+        populate_array(array, pointer, shape, strides, INT(itemsize), meminfo=None)
+        return array._getvalue()
+
+    return kind.instance_type(data, types.int64, types.int64, kind), emit
+
+
+@intrinsic
+def _uniform(typing: Any, numbers: Any, out: Any) -> Any:
+    """A tuple of mixed numbers, converted to the element type of ``out``."""
+    uniform = types.UniTuple(out.dtype, len(numbers))
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.cast(builder, values[0], numbers, uniform)
+
+    return uniform(numbers, out), emit
+
+
+def _write(result: Any, out: Any, name: str, broadcasts: bool) -> None:
+    """Copy a number, or a possibly nested sequence of numbers, into an array."""
+
+
+@overload(_write, jit_options={"forceinline": True}, prefer_literal=True, strict=False)
+def _write_for(result: Any, out: Any, name: Any, broadcasts: Any) -> Callable[..., None]:
+    label = name.literal_value
+
+    def number(result: Any, out: Any, name: str, broadcasts: bool) -> None:
+        if out.size != 1 and not broadcasts:
+            raise WrongShape(label, 1, out.size)
+        for i in range(out.size):
+            out.flat[i] = result
+
+    def no_dimensions(result: Any, out: Any, name: str, broadcasts: bool) -> None:
+        _write(result.item(), out, name, broadcasts)
+
+    def mixed(result: Any, out: Any, name: str, broadcasts: bool) -> None:
+        _write(_uniform(result, out), out, name, broadcasts)
+
+    def flat(result: Any, out: Any, name: str, broadcasts: bool) -> None:
+        if len(result) == len(out):
+            for i in range(len(result)):
+                out[i] = result[i]
+        elif len(result) == 1 and broadcasts:
+            for i in range(len(out)):
+                out[i] = result[0]
+        else:
+            raise WrongShape(label, len(result), len(out))
+
+    def column(result: Any, out: Any, name: str, broadcasts: bool) -> None:
+        if len(result) != len(out):
+            raise WrongShape(label, len(result), len(out))
+        for i in range(len(out)):
+            _write(result[i], out[i : i + 1], name, False)
+
+    def rows(result: Any, out: Any, name: str, broadcasts: bool) -> None:
+        if len(result) != len(out):
+            raise WrongShape(label, len(result), len(out))
+        for i in range(len(out)):
+            _write(result[i], out[i], name, False)
+
+    if isinstance(result, types.Number | types.Boolean):
+        return number
+    if isinstance(result, types.Array) and result.ndim == 0:
+        return no_dimensions
+    if out.ndim == 2:
+        return rows
+    if isinstance(result, types.Array):
+        return flat if result.ndim == 1 else column
+    if isinstance(result, types.Tuple | types.NamedTuple):
+        return mixed
+    return flat if isinstance(result.dtype, types.Number | types.Boolean) else column
+
+
+def array_type(is_complex: bool, ndim: int) -> Any:
+    return types.Array(types.complex128 if is_complex else types.float64, ndim, "C")
+
+
+def result_type(function: Any, *arguments: Any) -> Any:
+    """Compile a user's function for these types if need be, and tell what it returns."""
+    context = cpu_target.typing_context
+    context.refresh()
+    signature = numba.typeof(function).get_call_type(context, arguments, {})
+    if signature is None:
+        listed = ", ".join(map(str, arguments))
+        raise TypeError(f"{function.__name__} has no signature that takes ({listed}).")
+    return signature.return_type
+
+
+def element_types(result: Any) -> list[Any]:
+    """The types at the bottom of a possibly nested sequence."""
+    if isinstance(result, types.BaseTuple):
+        return [element for member in result for element in element_types(member)]
+    if isinstance(result, types.Array | types.List | types.ListType):
+        return element_types(result.dtype)
+    return [result]
+
+
+def adapt_returning(
+    function: Any, name: str, state: Any, out: Any, args: Any, state_first: bool
+) -> Native:
+    """Wrap ``function(t, y, *args)``. ``state``, ``out`` and ``args`` are numba types."""
+    first, last = (1, 3) if state_first else (0, 2)
+    broadcasts = name == "fun"
+    width = state.dtype.bitwidth // 64
+
+    def invoke(callback: NativeCallback, t: float, y: Doubles, result: Doubles) -> None:
+        given = _view(y, callback.inputs, callback.inputs // width, state)
+        leading = (t, given, t)[first:last]
+        value = function(*(leading + _unbox(callback.arguments, args)))
+        _write(value, _view(result, callback.outputs, callback.rows, out), name, broadcasts)
+
+    return build_adaptor(invoke, NativeCallback, float, Doubles, Doubles)
+
+
+@kernel
+def _mark_unset(callback: NativeCallback, dy: Doubles) -> None:
+    for i in range((callback.outputs + LANES - 1) // LANES):
+        dy.packs[i] = callback.blank.packs[i]
+
+
+def adapt_in_place(function: Any, state: Any, args: Any) -> Native:
+    """Wrap ``function(t, y, dy, *args)``."""
+
+    def invoke(callback: NativeCallback, t: float, y: Doubles, dy: Doubles) -> None:
+        size = callback.inputs
+        _mark_unset(callback, dy)
+        extra = _unbox(callback.arguments, args)
+        function(t, _view(y, size, 1, state), _view(dy, size, 1, state), *extra)
+
+    return build_adaptor(invoke, NativeCallback, float, Doubles, Doubles)
+
+
+def c_addresses(function: Any) -> tuple[int, int]:
+    """The function and the user data of a ``LowLevelCallable``, which is a tuple of a capsule."""
+    capsule, pointer, thing = tuple.__getitem__(function, 0), ctypes.c_void_p, ctypes.py_object
+    named = ctypes.PYFUNCTYPE(pointer, thing, ctypes.c_char_p)
+    get_function = named(("PyCapsule_GetPointer", ctypes.pythonapi))
+    get_data = ctypes.PYFUNCTYPE(pointer, thing)(("PyCapsule_GetContext", ctypes.pythonapi))
+    return get_function(capsule, function.signature.encode()), get_data(capsule) or 0
+
+
+@instruction
+def _call_c(builder: Any, function: int, t: float, y: Doubles, dy: Doubles, data: int) -> int:
+    kind = ir.FunctionType(INT32, [DOUBLE, ADDRESS, ADDRESS, ADDRESS])
+    arguments = t, y, dy, builder.inttoptr(data, ADDRESS)
+    return builder.sext(builder.call(builder.inttoptr(function, kind.as_pointer()), arguments), INT)
+
+
+def invoke_c(callback: NativeCallback, t: float, y: Doubles, dy: Doubles) -> None:
+    """Call ``int f(double t, double *y, double *dy, void *data)``."""
+    _mark_unset(callback, dy)
+    if _call_c(callback.function, t, y, dy, callback.user_data) != 0:
+        dy[0] = np.nan  # it could not be evaluated here, so a shorter step is tried

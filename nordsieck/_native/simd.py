@@ -1,0 +1,141 @@
+"""Arithmetic on vectors, and on the bits of a double.
+
+LLVM does not vectorise loops of 2 to 30 elements usefully, so the kernels spell the vectors
+out. They lower to whatever registers the processor has. A product may fuse with a sum; nothing
+is reassociated, and infinities and NaN keep their meaning.
+"""
+
+import operator
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+from llvmlite import ir
+from numba import types
+from numba.core.imputils import lower_constant
+from numba.extending import typeof_impl
+
+from .datatypes import DOUBLE, INT, INT32, Pack, Poly, Vector, VectorType
+from .registry import call_symbol, define, instruction
+
+V = TypeVar("V", bound=Vector)
+
+FUSABLE = ("contract",)
+ZERO = Pack()
+
+
+def _lanes(vector: Any) -> int:
+    return int(vector.type.count)
+
+
+def _shuffle(builder: Any, vector: Any, lanes: Iterable[int]) -> Any:
+    """Pick lanes by index; indices past the end pick zero."""
+    picked = [INT32(lane) for lane in lanes]
+    mask = ir.Constant(ir.VectorType(INT32, len(picked)), picked)
+    return builder.shuffle_vector(vector, vector.type(None), mask)
+
+
+def broadcast(builder: Any, scalar: Any, lanes: int) -> Any:
+    single = builder.insert_element(ir.VectorType(scalar.type, lanes)(None), scalar, INT32(0))
+    return _shuffle(builder, single, [0] * lanes)
+
+
+def _arithmetic(opcode: str) -> Callable[..., Any]:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = signature.return_type.lanes
+        left, right = (broadcast(builder, v, lanes) if v.type == DOUBLE else v for v in values)
+        return getattr(builder, opcode)(left, right, flags=FUSABLE)
+
+    return emit
+
+
+def _type_arithmetic(*operands: types.Type) -> Any:
+    vector = next(operand for operand in operands if isinstance(operand, VectorType))
+    return vector(*(vector if operand == vector else types.float64 for operand in operands))
+
+
+for _opcode, _operators in {
+    "fadd": (operator.add, operator.iadd),
+    "fsub": (operator.sub, operator.isub),
+    "fmul": (operator.mul, operator.imul),
+    "fdiv": (operator.truediv, operator.itruediv),
+}.items():
+    for _operator in _operators:
+        for _pair in (VectorType, VectorType), (VectorType, types.Number), (types.Number, VectorType):
+            define(_operator, _type_arithmetic, _arithmetic(_opcode), *_pair)
+
+
+@typeof_impl.register(Vector)
+def _type_of_vector(vector: Vector, context: Any) -> VectorType:
+    return VectorType(vector.lanes)
+
+
+@lower_constant(VectorType)
+def _vector_constant(context: Any, builder: Any, kind: VectorType, vector: Vector) -> Any:
+    return ir.Constant(context.get_value_type(kind), [DOUBLE(value) for value in vector.values])
+
+
+@instruction
+def total(builder: Any, vector: V) -> float:
+    """The sum of the lanes, added pairwise."""
+    while (half := _lanes(vector) // 2) > 0:
+        low, high = (_shuffle(builder, vector, range(k, k + half)) for k in (0, half))
+        vector = builder.fadd(low, high)
+    return builder.extract_element(vector, INT32(0))
+
+
+@instruction
+def square(builder: Any, pack: Pack) -> Pack:
+    return builder.fmul(pack, pack, flags=FUSABLE)
+
+
+@instruction
+def magnitude(builder: Any, pack: Pack) -> Pack:
+    return call_symbol(builder, "llvm.fabs.v4f64", ir.VectorType(DOUBLE, Pack.lanes), pack)
+
+
+@instruction
+def larger(builder: Any, a: V, b: V) -> V:
+    """Lane by lane; ``b`` where either is NaN."""
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+@instruction
+def smaller(builder: Any, a: V, b: V) -> V:
+    """Lane by lane; ``b`` where either is NaN."""
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+@instruction
+def where_negative(builder: Any, test: Pack, chosen: Pack, otherwise: Pack) -> Pack:
+    zero = broadcast(builder, DOUBLE(0.0), Pack.lanes)
+    return builder.select(builder.fcmp_ordered("<", test, zero), chosen, otherwise)
+
+
+@instruction
+def swap_pairs(builder: Any, pack: Pack) -> Pack:
+    """Exchange the real and imaginary parts of two complex numbers."""
+    return _shuffle(builder, pack, [1, 0, 3, 2])
+
+
+@instruction
+def with_lane(builder: Any, pack: Pack, lane: int, value: float) -> Pack:
+    """Replace one lane; a lane outside the pack replaces none."""
+    numbers = ir.Constant(ir.VectorType(INT, Pack.lanes), [INT(k) for k in range(Pack.lanes)])
+    chosen = builder.icmp_signed("==", numbers, broadcast(builder, lane, Pack.lanes))
+    return builder.select(chosen, broadcast(builder, value, Pack.lanes), pack)
+
+
+@instruction
+def times_x(builder: Any, poly: Poly) -> Poly:
+    """Move every coefficient up one lane."""
+    return _shuffle(builder, poly, [Poly.lanes, *range(Poly.lanes - 1)])
+
+
+@instruction
+def bits_of(builder: Any, number: float) -> int:
+    return builder.bitcast(number, INT)
+
+
+@instruction
+def from_bits(builder: Any, bits: int) -> float:
+    return builder.bitcast(bits, DOUBLE)
