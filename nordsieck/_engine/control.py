@@ -16,8 +16,8 @@ from .state import MAX_ADAMS_ORDER, Family, State, Verdict
 # Tables with two entries are for Adams and for BDF. Their values minimise the work at equal
 # error over some fifty problems. Aiming lower at the high orders, which tight tolerances use,
 # keeps the global error nearly proportional to the tolerance.
-TARGET = Table([-1.3, -3.2])  # the level aimed at by order q is TARGET − q·TARGET_SLOPE
-TARGET_SLOPE = Table([0.17, 0.38])
+TARGET = Table([-2.4, -3.2])  # the level aimed at by order q is TARGET − q·TARGET_SLOPE
+TARGET_SLOPE = Table([0.08, 0.38])
 LOWER_BIAS = Table([0.15, 0.0])  # added to the levels of the neighbouring orders
 HIGHER_BIAS = Table([0.3, -0.5])
 RISE_GAIN = Table([0.6, 0.3])  # the part of a rise in the derivative that is expected to repeat

@@ -21,12 +21,12 @@ RATE_MEMORY = 0.1  # a measurement lowers it by no more than this factor
 TRUSTED_RATE = 0.6  # beyond this, it is measured however small the first update is
 NOISE = 100.0 * ROUNDOFF  # an update this small beside y says nothing about convergence
 
-GAMMA_DRIFT = 1.9  # refactor when γ has changed by this factor
+GAMMA_DRIFT = 1.55  # refactor when γ has changed by this factor
 SLIGHT_DRIFT = 0.01  # a drift this small is not corrected for
 JACOBIAN_LIFE = 60.0  # steps
 JACOBIAN_REACH = 30.0  # the growth in γ after which J is no longer trusted
 FAR = 0.5  # a relative change in a component
-WASTE_ALLOWANCE = 0.6  # wasted iterations, as a multiple of the cost of a new J
+WASTE_ALLOWANCE = 1.0  # wasted iterations, as a multiple of the cost of a new J
 
 
 @kernel

@@ -83,7 +83,7 @@ class History(Struct):
     h: float  # the scale of z; signed
     ages: Pointer[Poly]  # lane i: t_n − t_{n−i}, or the age of the oldest point that there is
     weights: Packs  # 1/(rtol·|y| + atol), times root_mean
-    least_atol: Packs  # how far the atol of a falling component may follow it
+    least_atol: Packs  # how far the atol of a small component may follow it
     t_old: float
     y_old: Packs
     last_prediction: Packs  # a point at t where f is known to be finite

@@ -29,7 +29,7 @@ SHORT_STAY = 20  # steps
 REVIEW_INTERVAL = 8
 LONGEST_REVIEW_INTERVAL = 30
 POWER_ITERATIONS = 3
-NONSTIFF = 0.6  # Adams takes over when |hλ| is below this
+NONSTIFF = 0.4  # Adams takes over when |hλ| is below this
 
 
 @kernel

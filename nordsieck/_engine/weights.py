@@ -1,8 +1,8 @@
 """The weights of the error norm: 1/(rtol·|y| + atol), with one safeguard.
 
 A component below its atol could be given either sign. In kinetics and population models the
-wrong sign is unstable, and the run ends in nonsense that passed every error test. So while a
-component falls towards a zero that it has never crossed, its atol falls with it for a while.
+wrong sign is unstable, and the run ends in nonsense that passed every error test. So until a
+component has changed sign once, it is held to a significant digit some way below its atol.
 """
 
 from .._native.compiler import kernel
@@ -10,7 +10,7 @@ from .._native.datatypes import Pack
 from .._native.simd import larger, magnitude, smaller, swap_pairs, where_negative
 from .state import State
 
-SIGNIFICANCE = 0.3  # atol falls to this part of the component
+SIGNIFICANCE = 0.2  # atol shrinks to this part of the component
 DEPTH = 1e-3  # but no lower than this part of itself
 
 
@@ -21,8 +21,9 @@ def weight(s: State, i: int, y: Pack, y_next: Pack) -> Pack:
     size = larger(magnitude(y_next), magnitude(y))
     if settings.is_complex:
         size = larger(size, swap_pairs(size))
-    guarded = smaller(larger(SIGNIFICANCE * magnitude(y), s.history.least_atol[i]), atol)
-    atol = where_negative(y * (y_next - y), guarded, atol)
+    own = magnitude(where_negative(y * (y_next - y), y, y_next))  # y if it is falling
+    guarded = smaller(larger(SIGNIFICANCE * own, s.history.least_atol[i]), atol)
+    atol = where_negative(0.0 - own, guarded, atol)  # a zero has no sign to keep
     return settings.root_mean / (settings.rtol[i] * size + atol)
 
 
