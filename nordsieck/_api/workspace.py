@@ -8,7 +8,7 @@ from .._engine.state import SPARE_ROWS, State
 from .._native.datatypes import Pack, Poly
 from .._native.memory import address_of, aligned_zeros, padded
 
-_TABLES = {"history": ["ages"], "trial": ["xi", "inverse_xi", "powers", "l"]}
+_TABLES = {"history": ["ages"], "trial": ["inverse_xi", "powers", "l"]}
 _VECTORS = {
     "settings": ["rtol", "atol"],
     "history": ["weights", "least_atol", "y_old", "last_prediction"],

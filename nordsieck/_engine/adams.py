@@ -6,40 +6,41 @@ integral being over the step, −1 ≤ x ≤ 0.
 
 import math
 
+from numpy.polynomial.legendre import leggauss
+
 from .._native.compiler import kernel
-from .._native.datatypes import Poly
-from .._native.simd import ZERO, square, times_x, total
-from .history import ONE, RECIPROCAL, evaluate, integral, nan_if_overflowing
+from .._native.datatypes import Samples
+from .._native.simd import ZERO, gather, square, total
+from .history import RECIPROCAL, evaluate, integral, nan_if_overflowing, product
 from .state import State, Verdict
 
 
-def _moment(power: int) -> Poly:
-    """The dot product of a polynomial with this is the integral of (−x)^power times it."""
-    return Poly((-1) ** j / (j + power + 1) for j in range(Poly.lanes))
-
+# Gauss's rule on the step, exact to degree 15. Its terms are all positive here, and a product of
+# values is ready long before a product of polynomials would be.
+_nodes, _weights = leggauss(Samples.lanes)
+NODES, WEIGHTS = Samples((_nodes - 1.0) / 2.0), Samples(_weights / 2.0)
+MOMENTS = Samples(_weights * (1.0 - _nodes) / 4.0)  # for the integral of −x times a function
 
 # A step is unstable if correcting once more would move y by this many tolerances.
 UNSETTLED = 4.0
-AREA, MOMENT = _moment(0), _moment(1)
 
 
 @kernel
 def set_coefficients(s: State) -> tuple[float, float]:
     """Return the multiples of r that correct y, and that estimate the error of order q."""
     trial, q = s.trial, s.history.order
-    xi, inverse_xi = trial.xi.scalars, trial.inverse_xi.scalars
-    lower = poly = ONE  # become Q_{q−2} and Q_{q−1}
-    lower_at_zero = at_zero = 1.0  # become P_{q−2}(0) and P_{q−1}(0)
+    inverse_xi = trial.inverse_xi.scalars
+    lower = values = NODES * 0.0 + 1.0  # become Q_{q−2} and Q_{q−1} at the nodes
+    lower_leading = leading = 1.0  # their leading coefficients, 1/P_k(0)
     for i in range(q - 1):
-        lower, poly = poly, poly + inverse_xi[i] * times_x(poly)
-        lower_at_zero, at_zero = at_zero, at_zero * xi[i]
-    higher, higher_at_zero = poly + inverse_xi[q - 1] * times_x(poly), at_zero * xi[q - 1]
-    trial.l[0] = integral(poly)
-    trial.to_derivative = RECIPROCAL[q + 1] / higher_at_zero
+        lower, values = values, values * (1.0 + inverse_xi[i] * NODES)
+        lower_leading, leading = leading, leading * inverse_xi[i]
+    higher, higher_leading = values * (1.0 + inverse_xi[q - 1] * NODES), leading * inverse_xi[q - 1]
+    trial.to_derivative = RECIPROCAL[q + 1] * higher_leading
     # C_k = −(k + 1)·∫x·P_{k−1}
-    trial.lower_constant = q * lower_at_zero * total(lower * MOMENT)
-    trial.higher_constant = (q + 2) * higher_at_zero * total(higher * MOMENT)
-    return total(higher * AREA), total(poly * MOMENT) * inverse_xi[q - 1]
+    trial.lower_constant = q * total(lower * MOMENTS) / lower_leading
+    trial.higher_constant = (q + 2) * total(higher * MOMENTS) / higher_leading
+    return total(higher * WEIGHTS), total(values * MOMENTS) * inverse_xi[q - 1]
 
 
 @kernel
@@ -50,30 +51,34 @@ def attempt(s: State) -> Verdict:
     corrector, error_constant = set_coefficients(s)
 
     evaluate(s, trial.t, trial.f)
-    squares = ZERO
+    squares = overflow = ZERO
     for i in range(s.packs):
-        residual = h * trial.f[i] - trial.slope[i]
+        residual = h * gather(trial.f, i) - trial.slope[i]
         y = trial.predicted[i] + corrector * residual
         trial.correction[i] = residual
         trial.y[i] = trial.argument[i] = y
-        squares += square(residual * weights[i]) + nan_if_overflowing(y)
+        squares += square(residual * weights[i])
+        overflow += nan_if_overflowing(y)
     residual_squared = total(squares)
     trial.error_squared = error_constant * error_constant * residual_squared
+    if total(overflow) != 0.0:
+        return Verdict.NOT_FINITE
     if not trial.error_squared <= 1.0:
-        return Verdict.NOT_FINITE if math.isnan(residual_squared) else Verdict.INACCURATE
+        return Verdict.INACCURATE
 
+    trial.l[0] = integral(product(trial.inverse_xi.scalars, s.history.order - 1))
     evaluate(s, trial.t, trial.f)
     squares = products = ZERO
     for i in range(s.packs):
-        residual = h * trial.f[i] - trial.slope[i]
+        residual = h * gather(trial.f, i) - trial.slope[i]
         change = (residual - trial.correction[i]) * weights[i]
         squares += square(change)
         products += change * (trial.correction[i] * weights[i])
         trial.correction[i] = residual
     # The two evaluations give a Lipschitz constant for free: ‖change in f‖/‖change in y‖.
-    change_squared, scale = total(squares), 1.0 / (corrector * residual_squared)
-    trial.stiffness_squared = change_squared * scale / corrector
-    trial.damping = -total(products) * scale
+    change_squared, scale = total(squares), 1.0 / (corrector * corrector * residual_squared)
+    trial.stiffness_squared = change_squared * scale
+    trial.damping = -total(products) * corrector * scale
     if corrector * corrector * change_squared <= UNSETTLED * UNSETTLED:
         return Verdict.PASSED
     return Verdict.UNSTABLE if change_squared < math.inf else Verdict.NOT_FINITE

@@ -15,20 +15,21 @@ from .state import State, Verdict
 def set_coefficients(s: State) -> tuple[float, float]:
     """Return 1/l_1, and the multiple of Δ that estimates the error of order q."""
     trial, q = s.trial, s.history.order
-    xi, inverse_xi = trial.xi.scalars, trial.inverse_xi.scalars
+    inverse_xi = trial.inverse_xi.scalars
     poly = ONE
-    lower_at_zero = at_zero = 1.0  # become P_{q−1}(0) and P_q(0)
+    lower_leading = leading = 1.0  # become 1/P_{q−1}(0) and 1/P_q(0)
     lower_slope = slope = 0.0  # become S_{q−1} and S_q
     for i in range(q):
         poly += inverse_xi[i] * times_x(poly)
-        lower_at_zero, at_zero = at_zero, at_zero * xi[i]
+        lower_leading, leading = leading, leading * inverse_xi[i]
         lower_slope, slope = slope, slope + inverse_xi[i]
-    higher_at_zero, higher_slope = at_zero * xi[q], slope + inverse_xi[q]
+    higher_leading, higher_slope = leading * inverse_xi[q], slope + inverse_xi[q]
     trial.l[0] = poly
-    trial.to_derivative = 1.0 / higher_at_zero
-    trial.lower_constant = lower_at_zero / lower_slope
-    trial.higher_constant = higher_at_zero / higher_slope
-    return 1.0 / slope, inverse_xi[q] / slope
+    trial.to_derivative = higher_leading
+    trial.lower_constant = 1.0 / (lower_leading * lower_slope)
+    trial.higher_constant = 1.0 / (higher_leading * higher_slope)
+    beta = 1.0 / slope
+    return beta, beta * inverse_xi[q]
 
 
 @kernel

@@ -22,6 +22,8 @@ LOWER_BIAS = Table([0.15, 0.0])  # added to the levels of the neighbouring order
 HIGHER_BIAS = Table([0.3, -0.5])
 RISE_GAIN = Table([0.6, 0.3])  # the part of a rise in the derivative that is expected to repeat
 FALL_GAIN = Table([0.1, 0.3])  # the part of a fall that is put down to luck
+ADAMS_WAIT = 3  # steps between changes of order, which take time themselves
+STEADY = 1.3  # but there is no wait while the step grows faster than this
 LARGEST_TREND = 3.0
 NEGLIGIBLE = -30.0  # a level that is only rounding
 
@@ -63,10 +65,10 @@ def max_order(s: State, family: Family) -> int:
 
 @kernel
 def _longest_step(s: State, order: int) -> float:
-    history = s.history
-    if history.family == Family.ADAMS:
-        return MAX_ADAMS_RATIO * abs(history.h)
-    return max(BDF_REACH[order] * abs(history.ages.scalars[order]), abs(history.h))
+    h = abs(s.trial.h)
+    if s.history.family == Family.ADAMS:
+        return MAX_ADAMS_RATIO * h
+    return h * max(BDF_REACH[order] / s.trial.inverse_xi.scalars[order - 1], 1.0)
 
 
 @kernel
@@ -79,7 +81,7 @@ def _excess(s: State, order: int, level: float) -> float:
 def _step_for(s: State, order: int, level: float) -> float:
     """The step at which an error of this order would be on target."""
     growth = max(-_excess(s, order, level) * RECIPROCAL[order + 1], -3.0)
-    return min(abs(s.history.h) * ratio_of(growth), _longest_step(s, order))
+    return min(abs(s.trial.h) * ratio_of(growth), _longest_step(s, order))
 
 
 @kernel
@@ -91,32 +93,50 @@ def _caution(s: State, level: float) -> float:
     return max(RISE_GAIN[family] * trend, -FALL_GAIN[family] * trend)
 
 
-@kernel
-def choose(s: State, top_squared: float, beyond_squared: float) -> None:
-    """Plan the step after an accepted one, given ‖z_q‖² and ‖D_{q+2}‖².
+@cold_kernel
+def _change_order(s: State, order: int, h: float, level: float) -> None:
+    # Being a call, this stays a branch. The processor can then start on the next step without
+    # waiting for the estimates of the other orders.
+    control = s.control
+    control.h, control.order, control.level = h, order, level
+    if s.history.family == Family.BDF:
+        control.wait = order  # until the past values all come from the new formula
+    elif h < STEADY * abs(s.history.h):
+        control.wait = ADAMS_WAIT
 
-    The order that allows the longest step wins; between equal steps, the smaller error.
+
+@kernel
+def choose_step(s: State) -> float:
+    """Plan the step after one that has passed, at the same order. Return the caution used."""
+    level = max(level_of(s.trial.error_squared), NEGLIGIBLE)
+    caution = _caution(s, level)
+    s.control.h, s.control.level = _step_for(s, s.history.order, level + caution), level
+    return caution
+
+
+@kernel
+def choose_order(s: State, caution: float, top_squared: float, beyond_squared: float) -> None:
+    """Plan another order if, given ‖z_q‖² and ‖D_{q+2}‖², it allows a longer step.
+
+    Between equal steps, the smaller error wins.
     """
     control, trial, q, family = s.control, s.trial, s.history.order, s.history.family
-    level = max(level_of(trial.error_squared), NEGLIGIBLE)
-    caution = _caution(s, level)
-    h, order = _step_for(s, q, level + caution), q
+    h, level = control.h, control.level
     control.wait -= 1
-    if control.wait <= 0:
-        highest = A_STABLE_ORDER if s.ringing.calm_for > 0.0 else MAX_ADAMS_ORDER
-        if q > 1:
-            lower = max(level_of(trial.lower_constant**2 * top_squared), NEGLIGIBLE)
-            lower_h = _step_for(s, q - 1, lower + caution + LOWER_BIAS[family])
-            if lower_h > h or (lower_h == h and lower <= level) or q > highest:
-                h, order, level = lower_h, q - 1, lower
-        if order == q and q < min(max_order(s, family), highest):
-            higher = max(level_of(trial.higher_constant**2 * beyond_squared), NEGLIGIBLE)
-            higher_h = _step_for(s, q + 1, higher + caution + HIGHER_BIAS[family])
-            if higher_h > h or (higher_h == h and higher < level):
-                h, order, level = higher_h, q + 1, higher
-        if order != q and family == Family.BDF:
-            control.wait = order  # until the past values all come from the new formula
-    control.h, control.order, control.level = h, order, level
+    if control.wait > 0:
+        return
+    highest = A_STABLE_ORDER if s.ringing.calm_for > 0.0 else MAX_ADAMS_ORDER
+    if q > 1:
+        lower = max(level_of(trial.lower_constant**2 * top_squared), NEGLIGIBLE)
+        lower_h = _step_for(s, q - 1, lower + caution + LOWER_BIAS[family])
+        if lower_h > h or (lower_h == h and lower <= level) or q > highest:
+            _change_order(s, q - 1, lower_h, lower)
+            return
+    if q < min(max_order(s, family), highest):
+        higher = max(level_of(trial.higher_constant**2 * beyond_squared), NEGLIGIBLE)
+        higher_h = _step_for(s, q + 1, higher + caution + HIGHER_BIAS[family])
+        if higher_h > h or (higher_h == h and higher < level):
+            _change_order(s, q + 1, higher_h, higher)
 
 
 @cold_kernel
@@ -132,3 +152,9 @@ def shorter_step(s: State, verdict: Verdict, failures: int) -> float:
         return abs(s.trial.h) * max(2.0 ** (-0.5 * excess), DEEPEST_CUT**3)
     ratio = max(2.0 ** (-excess * FAILURE_EXPONENT / (q + 1)), DEEPEST_CUT)
     return abs(s.trial.h) * (ratio if failures == 1 else min(ratio, REPEATED_CUT))
+
+
+@cold_kernel
+def hold_step(s: State) -> None:
+    """Do not grow straight after a failure."""
+    s.control.h = min(s.control.h, abs(s.history.h))

@@ -2,13 +2,13 @@
 
 from .._native.calls import call
 from .._native.compiler import cold_kernel, kernel
-from .._native.datatypes import Pack, Packs, Poly, Table
+from .._native.datatypes import Doubles, Pack, Packs, Poly, Table
 from .._native.pascal import shift_column
 from .._native.simd import ZERO, square, times_x, total
 from .state import Family, State
 from .weights import note_crossings, weight
 
-ONE = Poly([1.0])
+ONE, X = Poly([1.0]), Poly([0.0, 1.0])
 NO_AGES = Poly()
 RECIPROCALS = Poly([0.0] + [1.0 / j for j in range(1, Poly.lanes)])
 RECIPROCAL = Table(RECIPROCALS.values)
@@ -45,12 +45,20 @@ def integral(poly: Poly) -> Poly:
 
 
 @kernel
+def product(a: Doubles, count: int) -> Poly:
+    """(1 + a_0·x)(1 + a_1·x)…, two factors at a time, since each pass must wait for the last."""
+    poly = ONE + a[0] * X if count & 1 else ONE
+    for pair in range(count >> 1):
+        first, second = a[count - 2 * pair - 1], a[count - 2 * pair - 2]
+        poly += (first + second) * times_x(poly) + (first * second) * times_x(times_x(poly))
+    return poly
+
+
+@kernel
 def set_grid(s: State) -> None:
     """Find the ξ_i of the trial step."""
     trial = s.trial
-    distances = s.history.ages[0] + trial.h
-    trial.xi[0] = distances / trial.h
-    trial.inverse_xi[0] = trial.h / distances
+    trial.inverse_xi[0] = trial.h / (s.history.ages[0] + trial.h)
 
 
 @kernel
@@ -116,10 +124,9 @@ def _add_invisible(s: State, degree: int, sign: float) -> None:
     For BDF that is x·P_{degree−1}; for Adams, a multiple of the integral of x·P_{degree−2}.
     """
     history, is_adams = s.history, s.history.family == Family.ADAMS
-    s.trial.xi[0] = history.ages[0] / history.h
     poly = times_x(ONE)
     for i in range(1, degree - is_adams):
-        poly = times_x(poly) + s.trial.xi.scalars[i] * poly
+        poly = times_x(poly) + (history.ages.scalars[i] / history.h) * poly
     s.trial.l[0] = integral(poly) * (sign * degree) if is_adams else poly * sign
     leading = row(s, degree)
     for j in range(1, degree):

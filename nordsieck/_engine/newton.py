@@ -8,7 +8,7 @@ import math
 from .._linear.vectors import ROUNDOFF, all_finite, copy, norm_squared
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Packs
-from .._native.simd import ZERO, square, total
+from .._native.simd import ZERO, gather, square, total
 from .history import evaluate, inside, nan_if_overflowing
 from .state import State, Verdict
 
@@ -102,7 +102,7 @@ def _improve(s: State, f: Packs, beta: float, drift: float, error_constant: floa
     trial, weights = s.trial, s.history.weights
     gamma = beta * trial.h
     for i in range(s.packs):
-        trial.residual[i] = gamma * f[i] - (beta * trial.slope[i] + trial.correction[i])
+        trial.residual[i] = gamma * gather(f, i) - (beta * trial.slope[i] + trial.correction[i])
     _solve(s, drift)
     updates = corrections = ZERO
     for i in range(s.packs):

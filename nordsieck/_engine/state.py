@@ -161,8 +161,7 @@ class Trial(Struct):
     t_fraction: float
     h: float
     ratio: float  # η = h over the history's h
-    xi: Pointer[Poly]  # lane i: ξ_{i+1}
-    inverse_xi: Pointer[Poly]
+    inverse_xi: Pointer[Poly]  # lane i: 1/ξ_{i+1}
     powers: Doubles  # η^j
     l: Pointer[Poly]  # z_j gains l_j·correction
     to_derivative: float  # the correction times this estimates D_{q+1}

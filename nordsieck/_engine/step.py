@@ -3,7 +3,7 @@
 from .._native.compiler import cold_kernel, kernel
 from . import adams, bdf, newton, ringing, switching
 from .clock import place_step
-from .control import choose, shorter_step
+from .control import choose_order, choose_step, hold_step, shorter_step
 from .history import accept, predict, set_grid, set_order
 from .start import restart
 from .state import Family, State, Status, Verdict
@@ -68,15 +68,16 @@ def step(s: State) -> Status:
         if status != Status.OK:
             return status
 
+    caution = choose_step(s)
     top_squared, beyond_squared = accept(s)
     s.counts.steps += 1
     if history.family == Family.BDF:
         newton.note_accepted_step(s)
         if s.counts.steps >= s.ringing.next_look:
             ringing.look(s)
-    choose(s, top_squared, beyond_squared)
+    choose_order(s, caution, top_squared, beyond_squared)
     if failures > 0:
-        control.h = min(control.h, abs(history.h))
+        hold_step(s)
     switching.review(s)
 
     if history.t_fraction == 0.0:

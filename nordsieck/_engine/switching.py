@@ -15,6 +15,8 @@ NEAR_THE_LIMIT = 0.4  # a step beyond this part of the range counts as held back
 STABLE_SHARE = 0.95  # the next step is kept within this part of it
 PLAINLY_STIFF = 2.0  # −hλ
 RENT = 0.05  # steps to wait for each iteration's worth of set-up
+DAMPED = 0.25  # −hλ
+SUSPICION_INTERVAL = 4  # steps
 VOTES = 2  # consecutive verdicts for BDF that it takes to switch
 # What a barely stable Adams method of order q puts into z_2 and z_3, in tolerances.
 RINGING = Table(min(2.0, 2.0 * 0.6 ** (q - 2)) for q in range(MAX_ADAMS_ORDER + 1))
@@ -53,7 +55,7 @@ def _bdf_step_ratio(s: State) -> float:
     return (BDF5_STEP_ERROR * second * decay**4) ** (-1.0 / 6.0)
 
 
-@cold_kernel
+@kernel
 def _bdf_would_pay(s: State) -> bool:
     """Weigh the longer steps against the linear algebra, whose cost is in Newton iterations."""
     history = s.history
@@ -76,6 +78,18 @@ def is_plainly_stiff(s: State) -> bool:
     return s.settings.switches and damping > PLAINLY_STIFF * (1.0 + setup / STEPS_PER_SETUP)
 
 
+@cold_kernel
+def _suspect_stiffness(s: State) -> None:
+    control, switch, damping = s.control, s.switch, s.trial.damping
+    stable = STABLE_SHARE * STABLE_RANGE[control.order] * abs(s.history.h)
+    if control.h * damping > stable:
+        control.h = stable / damping
+    if s.settings.switches:
+        switch.votes = switch.votes + 1 if _bdf_would_pay(s) else 0
+        if switch.votes >= VOTES or is_plainly_stiff(s):
+            control.family = Family.BDF
+
+
 @kernel
 def _review_adams(s: State) -> None:
     switch = s.switch
@@ -85,15 +99,9 @@ def _review_adams(s: State) -> None:
         switch.votes = 0
         return
     switch.bound_steps += 1
-    if s.trial.damping > limit:
-        stable = STABLE_SHARE * STABLE_RANGE[s.control.order] / s.trial.damping
-        s.control.h = min(s.control.h, stable * abs(s.history.h))
-    if is_plainly_stiff(s):
-        s.control.family = Family.BDF
-    if s.settings.switches:
-        switch.votes = switch.votes + 1 if _bdf_would_pay(s) else 0
-        if switch.votes >= VOTES:
-            s.control.family = Family.BDF
+    # The high orders are so often near their narrow limits that they are looked at less often.
+    if s.trial.damping > max(limit, DAMPED) or switch.bound_steps % SUSPICION_INTERVAL == 0:
+        _suspect_stiffness(s)
 
 
 @kernel

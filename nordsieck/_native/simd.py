@@ -14,7 +14,7 @@ from numba import types
 from numba.core.imputils import lower_constant
 from numba.extending import typeof_impl
 
-from .datatypes import DOUBLE, INT, INT32, Pack, Poly, Vector, VectorType
+from .datatypes import DOUBLE, INT, INT32, Pack, Packs, Poly, Vector, VectorType
 from .registry import call_symbol, define, instruction
 
 V = TypeVar("V", bound=Vector)
@@ -139,3 +139,19 @@ def bits_of(builder: Any, number: float) -> int:
 @instruction
 def from_bits(builder: Any, bits: int) -> float:
     return builder.bitcast(bits, DOUBLE)
+
+
+@instruction
+def gather(builder: Any, vector: Packs, i: int) -> Pack:
+    """Load a pack one lane at a time, as a user's function has just stored it.
+
+    The processor forwards a store to a load that lies within it. A load that spans several
+    must wait until they, and everything before them, have finished.
+    """
+    pack = ir.VectorType(DOUBLE, Pack.lanes)(None)
+    scalars = builder.bitcast(vector, DOUBLE.as_pointer())
+    for lane in range(Pack.lanes):
+        address = builder.gep(scalars, [builder.add(builder.mul(i, INT(Pack.lanes)), INT(lane))])
+        # An atomic load is an ordinary one that LLVM will not merge with its neighbours.
+        pack = builder.insert_element(pack, builder.load_atomic(address, "unordered", 8), INT32(lane))
+    return pack
