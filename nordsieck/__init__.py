@@ -3,9 +3,10 @@
 from ._api.classes import BDF, Adams, Auto
 from ._api.failures import IntegrationError
 from ._api.ivp import solve_ivp
+from ._api.odeint import odeint
 from ._api.solver import Solver
 from ._api.storage import restore
 
 __version__ = "0.1.0"
 
-__all__ = ["BDF", "Adams", "Auto", "IntegrationError", "Solver", "restore", "solve_ivp"]
+__all__ = ["BDF", "Adams", "Auto", "IntegrationError", "Solver", "odeint", "restore", "solve_ivp"]

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from math import prod
 from typing import Any
+from weakref import WeakMethod
 
 import numpy as np
 from numba import types
 from numba.extending import is_jitted
 from scipy import LowLevelCallable, sparse
 
+from .._engine.state import State
 from .._native import adaptors
 from .._native.adaptors import UNSET, Box, NativeCallback, WrongShape
 from .._native.calls import Callback
@@ -35,6 +37,7 @@ class Role:
     state_first: bool = False
     in_place: bool = False
     vectorized: bool = False
+    spare_rows: int = 0  # that a compiled function may add below its result
 
     def sibling(self, name: str, shape: tuple[int, ...]) -> "Role":
         """The role of another function of the same problem."""
@@ -156,6 +159,7 @@ class _NativeBinding(Binding):
     def __init__(self, role: Role) -> None:
         self.struct = struct = NativeCallback()
         role.describe(struct)
+        struct.spare_rows = role.spare_rows
         struct.rows = role.shape[0] if role.shape else 1
         if role.in_place:
             self._blank = aligned_zeros(padded(struct.outputs))
@@ -167,7 +171,9 @@ class CBinding(_NativeBinding):
     """A ``scipy.LowLevelCallable``."""
 
     def __init__(self, function: LowLevelCallable, role: Role, args: tuple[Any, ...]) -> None:
-        if role.name != "fun" or function.signature.replace(" ", "") != C_SIGNATURE.replace(" ", ""):
+        if role.name != "fun" or function.signature.replace(" ", "") != C_SIGNATURE.replace(
+            " ", ""
+        ):
             raise ValueError(
                 f"A LowLevelCallable can only be `fun`, with the signature {C_SIGNATURE}; "
                 f"this `{role.name}` has {function.signature}."
@@ -255,3 +261,15 @@ def bind(function: Any, role: Role, args: tuple[Any, ...]) -> Binding:
     if role.jit or is_jitted(function):
         return JittedBinding(function, role, args)
     return PythonBinding(function, role, args)
+
+
+def weakly(method: Callable[..., Any]) -> Callable[..., Any]:
+    """A method that does not keep its object alive, so that the object can own its binding."""
+    reference: Any = WeakMethod(method)
+    return lambda *arguments: reference()(*arguments)
+
+
+def hook(method: Callable[[float, np.ndarray], bool], state: State) -> Binding:
+    """Bind one of our own methods, which the engine calls with t and the real view of y."""
+    call = weakly(method)
+    return PythonBinding(lambda t, y: float(call(t, y)), Role("hook", state.n, REAL, ()), ())

@@ -81,6 +81,12 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def function(name: str, value: Any) -> Any:
+    if not callable(value):
+        raise TypeError(f"`{name}` must be callable, not {type(value).__name__}.")
+    return value
+
+
 def times(name: str, value: Any) -> np.ndarray:
     array = numbers(name, value)
     if array.ndim != 1:

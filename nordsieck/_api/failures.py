@@ -49,12 +49,15 @@ class Diagnosis:
     def _name(self, index: Any) -> str:
         return f"component {int(index) // (1 + self._state.settings.is_complex)}"
 
-    def _worst(self) -> str:
+    def worst(self) -> int:
         """The component with the largest error."""
         state = self._state
         with np.errstate(all="ignore"):
             errors = abs(self._vector(state.trial.correction) * self._vector(state.history.weights))
-        return self._name(np.argmax(errors))
+        return int(np.argmax(errors))
+
+    def _worst(self) -> str:
+        return self._name(self.worst())
 
     def _not_finite(self) -> str | None:
         for pointer in self._state.trial.f, self._state.trial.spare:

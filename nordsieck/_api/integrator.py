@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._engine import driver, interpolant, start
-from .._engine.state import MAX_ADAMS_ORDER, Family, State, Status
+from .._engine.state import MAX_ADAMS_ORDER, MAX_BDF_ORDER, Family, State, Status
 from .._native.calls import call
 from .._native.compiler import build
 from .._native.memory import address_of
@@ -50,6 +50,7 @@ class Integrator:
         self.address = address_of(state)
         self.n, self.dtype, self.options = y0.size, y0.dtype, options
         self.failure: str | None = None
+        self.status = Status.OK  # of the last failure in the engine
         self.recording: Recording | None = None
         self._slice, self._seconds, self._busy = FIRST_SLICE, 0.0, False
         if options.first_step > abs(t_end - t0) > 0:
@@ -68,8 +69,7 @@ class Integrator:
         # Other Python callbacks are called so rarely that they can take the GIL each time.
         self.is_native = all(binding.is_native for binding in self.bindings)
         self.linear = LinearSolver(state, role, options, args)
-        self.bindings += self.linear.bindings
-        if method == "bdf":
+        if method == "bdf" and self.n:
             self.linear.allocate()
         self._reset = build(start.reset).call
         self.reset(t0, y0, t_end)
@@ -88,8 +88,10 @@ class Integrator:
         settings.is_complex = is_complex
         settings.first_step, settings.step_limit = options.first_step, options.step_limit
         settings.min_step, settings.max_step = options.min_step, options.max_step
-        settings.max_adams_order = adams = min(options.max_order, MAX_ADAMS_ORDER)
-        settings.max_bdf_order = bdf = min(options.max_order, options.max_bdf_order)
+        settings.max_adams_order = adams = min(
+            options.max_order, options.max_adams_order, MAX_ADAMS_ORDER
+        )
+        settings.max_bdf_order = bdf = min(options.max_order, options.max_bdf_order, MAX_BDF_ORDER)
         settings.first_family = Family.BDF if method == "bdf" else Family.ADAMS
         settings.switches = method == "auto"
         doubles = self.n * (1 + is_complex)
@@ -121,8 +123,9 @@ class Integrator:
     def set_args(self, args: tuple[Any, ...]) -> None:
         if self._busy:
             raise RuntimeError(_BUSY)
-        for binding in self.bindings:
+        for binding in self.bindings + self.linear.bindings:
             binding.set_args(args)
+        self.linear.args = args
 
     def record(self, recording: Recording) -> None:
         self.recording = recording
@@ -156,6 +159,7 @@ class Integrator:
                 allowance = int(allowance * growth) + 1
                 self._slice = min(allowance, LONGEST_FIRST_SLICE)
             elif status >= Status.NOT_FINITE:
+                self.status = Status(status)
                 return Diagnosis(self.state, self.workspace).message(Status(status))
             elif status not in _ARRIVED and (failure := self._provide(status)):
                 return failure

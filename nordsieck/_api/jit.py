@@ -26,7 +26,9 @@ _compiled: dict[Hashable, Any] = {}
 @lru_cache(maxsize=4 * REMEMBERED)
 def _names(code: CodeType) -> tuple[str, ...]:
     """The globals and attributes that a function may refer to, in nested functions too."""
-    nested = (name for part in code.co_consts if isinstance(part, CodeType) for name in _names(part))
+    nested = (
+        name for part in code.co_consts if isinstance(part, CodeType) for name in _names(part)
+    )
     return tuple(dict.fromkeys((*code.co_names, *nested)))
 
 

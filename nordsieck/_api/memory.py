@@ -41,9 +41,13 @@ def available() -> float:
     return min(limits)
 
 
+def fits(size: float) -> bool:
+    return size <= NEGLIGIBLE or size <= available()
+
+
 def require(size: float) -> None:
-    if size > NEGLIGIBLE and size > (free := available()):
-        raise MemoryError(f"{size / 1e9:.3g} GB are needed and {free / 1e9:.3g} GB are free")
+    if not fits(size):
+        raise MemoryError(f"{size / 1e9:.3g} GB are needed and {available() / 1e9:.3g} GB are free")
 
 
 def enlarged(array: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ SOLVE_IVP, SOLVER, CLASSES = "nordsieck.solve_ivp", "nordsieck.Solver", "SciPy's
 EVERYWHERE = SOLVE_IVP, SOLVER, CLASSES
 
 METHODS = {"auto": "auto", "lsoda": "auto", "adams": "adams", "bdf": "bdf"}
+LINEAR_SOLVERS = "auto", "dense", "banded", "sparse", "gmres"
 LEAST_RTOL = 100 * sys.float_info.epsilon
 
 
@@ -35,6 +36,8 @@ class Options:
     lband: int | None = None
     uband: int | None = None
     jac_sparsity: Any = None
+    linear_solver = "auto"
+    preconditioner: Any = None
     step_limit = 0
     timeout = math.inf
     tstops: np.ndarray | None = None
@@ -42,6 +45,7 @@ class Options:
     # Not options, but ways in which the front ends differ.
     vectorized = False
     state_first = False
+    max_adams_order = MAX_ADAMS_ORDER
     max_bdf_order = MAX_BDF_ORDER
 
 
@@ -61,6 +65,12 @@ def _relative_tolerance(name: str, value: Any) -> float | np.ndarray:
         return rtol
     warn(f"At least one element of `rtol` is too small, and is raised to {LEAST_RTOL:.3g}.")
     return max(rtol, LEAST_RTOL) if isinstance(rtol, float) else np.maximum(rtol, LEAST_RTOL)
+
+
+def _linear_solver(name: str, value: Any) -> str:
+    if not (isinstance(value, str) and value.lower() in LINEAR_SOLVERS):
+        raise ValueError(f"`{name}` must be one of {LINEAR_SOLVERS}, not {value!r:.60}.")
+    return value.lower()
 
 
 def _checked_later(name: str, value: Any) -> Any:
@@ -87,6 +97,8 @@ RULES = {
     "lband": Rule(partial(checks.integer, least=0), in_scipy=True),
     "uband": Rule(partial(checks.integer, least=0), in_scipy=True),
     "jac_sparsity": Rule(_checked_later, in_scipy=True),
+    "linear_solver": Rule(_linear_solver),
+    "preconditioner": Rule(checks.function),
     "step_limit": Rule(partial(checks.integer, least=1)),
     "timeout": Rule(checks.positive),
 }

@@ -6,6 +6,7 @@ from .._engine.recorder import DETAIL_COUNT, Recorder, record
 from .._engine.state import MAX_ADAMS_ORDER
 from .._native.compiler import build
 from .._native.memory import address_of
+from . import memory
 from .memory import enlarged
 from .solution import Solution, Steps
 
@@ -15,7 +16,9 @@ FIRST_DOUBLES = 8192  # the space with which a growing array starts
 class Recording:
     """The solution at ``times``, or at every step if that is None."""
 
-    def __init__(self, t0: float, y0: np.ndarray, times: np.ndarray | None) -> None:
+    def __init__(
+        self, t0: float, y0: np.ndarray, times: np.ndarray | None, by_time: bool = False
+    ) -> None:
         self.struct = Recorder(record=build(record).address, requested=times is not None)
         self._t0, self._y0 = t0, y0
         if times is None:
@@ -24,8 +27,10 @@ class Recording:
             self._values = np.empty((capacity, y0.size), y0.dtype)
         else:
             self._times = times
-            self._by_state = np.empty((y0.size, times.size), y0.dtype, order="F")
-            self._values = self._by_state.T
+            memory.require(times.size * y0.nbytes)
+            shape = (times.size, y0.size) if by_time else (y0.size, times.size)
+            self._result = np.empty(shape, y0.dtype, order="C" if by_time else "F")
+            self._values = self._result if by_time else self._result.T
         self._point_to_values()
 
     def keep_details(self) -> np.ndarray:
@@ -69,8 +74,13 @@ class Recording:
         """The times that were reached, and y with a column for each."""
         count = self.struct.count
         if self.struct.requested and count == self.struct.capacity:
-            return self._times, self._by_state
+            return self._times, self._result
         return self._times[:count].copy(), self._values[:count].T.copy(order="F")
+
+    def all_rows(self) -> np.ndarray:
+        """With ``by_time``: a row for each requested time, NaN if it was not reached."""
+        self._values[self.struct.count :] = np.nan
+        return self._result
 
     def solution(self) -> Solution:
         steps, y0 = self.struct.steps, self._y0

@@ -28,6 +28,7 @@ class Workspace:
         self.width = width = padded(n) + Pack.lanes * (padded(n) % _CACHE_STRIDE == 0)
         rows = _VECTOR_COUNT + max_order + 1 + SPARE_ROWS
         self._block = aligned_zeros(_TABLE_SPACE + rows * width)
+        self.size = self._block.size
         self._start = address = address_of(self._block)
         for layout, length in (_TABLES, Poly.lanes), (_VECTORS, width):
             for part, names in layout.items():

@@ -21,8 +21,6 @@ RATE_MEMORY = 0.1  # a measurement lowers it by no more than this factor
 TRUSTED_RATE = 0.6  # beyond this, it is measured however small the first update is
 NOISE = 100.0 * ROUNDOFF  # an update this small beside y says nothing about convergence
 
-GAMMA_DRIFT = 1.55  # refactor when γ has changed by this factor
-SLIGHT_DRIFT = 0.01  # a drift this small is not corrected for
 JACOBIAN_LIFE = 60.0  # steps
 JACOBIAN_REACH = 30.0  # the growth in γ after which J is no longer trusted
 FAR = 0.5  # a relative change in a component
@@ -53,57 +51,94 @@ def _jacobian_is_due(s: State, gamma: float) -> bool:
     )
 
 
+@kernel
+def _set_point(s: State, gamma: float) -> None:
+    linear, trial = s.linear, s.trial
+    linear.t, linear.y, linear.f = inside(s, trial.t), trial.predicted, trial.f
+    linear.h, linear.gamma = trial.h, gamma
+
+
+@kernel
+def _note_new_jacobian(s: State, gamma: float) -> None:
+    newton = s.newton
+    newton.has_jacobian, newton.gamma_at_jacobian = True, gamma
+    newton.age, newton.wasted, newton.elapsed = 0, 0.0, abs(s.trial.h)
+    newton.staleness = FRESH_RATE / newton.elapsed
+
+
 @cold_kernel
 def _renew(s: State, gamma: float) -> Verdict:
     """Factor I − γJ, with a new J if one is due."""
-    newton, linear, trial = s.newton, s.linear, s.trial
+    newton = s.newton
     newton.gamma = 0.0
+    if not all_finite(s.trial.f, s.packs):
+        return Verdict.NOT_FINITE
+    _set_point(s, gamma)
     if _jacobian_is_due(s, gamma):
-        if not all_finite(trial.f, s.packs):
-            return Verdict.NOT_FINITE
         newton.has_jacobian = False
         calls = s.fun.count
-        formed = linear.form(linear, inside(s, trial.t), trial.predicted, trial.f, trial.h)
+        formed = s.linear.form(s.linear)
         s.counts.difference_calls += s.fun.count - calls
-        s.counts.jacobians += not newton.constant_jacobian
+        s.counts.jacobians += not (newton.constant_jacobian or s.linear.is_matrix_free)
         if not formed:
             return Verdict.JACOBIAN_NOT_FINITE
-        newton.has_jacobian, newton.gamma_at_jacobian = True, gamma
-        copy(trial.predicted, newton.y_at_jacobian, s.packs)
-        newton.age, newton.wasted, newton.elapsed = 0, 0.0, abs(trial.h)
-        newton.staleness = FRESH_RATE / newton.elapsed
+        _set_point(s, gamma)  # forming J may have brought in another solver
+        _note_new_jacobian(s, gamma)
+        copy(s.trial.predicted, newton.y_at_jacobian, s.packs)
     s.counts.factorizations += 1
     s.pause_at -= int(newton.factor_cost)
-    if not linear.factor(linear, gamma):
+    if not s.linear.factor(s.linear):
         return Verdict.SINGULAR
     newton.gamma = gamma
     return Verdict.PASSED
 
 
 @kernel
-def _solve(s: State, drift: float) -> None:
+def solve(s: State, b: Packs, x: Packs) -> bool:
+    linear = s.linear
+    solved = linear.solve(linear, b, x)
+    s.counts.difference_calls += linear.products
+    return solved
+
+
+@kernel
+def _solve_with_drift(s: State, drift: float) -> bool:
     """Turn the residual into the update, with factors made for γ/drift.
 
-    With A their inverse, A·(1/drift + (1 − 1/drift)·A) is right both for the nonstiff modes and
-    for the very stiff ones, and wrong by at most (drift − 1)²/(4·drift) for those between.
+    Let A be their inverse. The nonstiff modes need A, and the very stiff ones A/drift. A slight
+    drift is met halfway. Otherwise A·(1/drift + (1 − 1/drift)·A) is right for both kinds, and
+    wrong by at most (drift − 1)²/(4·drift) for the modes between.
     """
-    trial, linear = s.trial, s.linear
-    linear.solve(linear, trial.residual, trial.update)
-    if abs(drift - 1.0) > SLIGHT_DRIFT:
-        linear.solve(linear, trial.update, trial.residual)
+    trial = s.trial
+    solved = solve(s, trial.residual, trial.update)
+    if abs(drift - 1.0) > s.newton.slight_drift:
+        solve(s, trial.update, trial.residual)
         share = 1.0 / drift
         for i in range(s.packs):
             trial.update[i] = share * trial.update[i] + (1.0 - share) * trial.residual[i]
+    else:
+        for i in range(s.packs):
+            trial.update[i] *= 2.0 / (1.0 + drift)
+    return solved
+
+
+@kernel
+def _drift_error(s: State, drift: float) -> float:
+    distance = abs(drift - 1.0)
+    if distance > s.newton.slight_drift:
+        return distance * distance / (4.0 * drift)
+    return 0.5 * distance
 
 
 @kernel
 def _improve(s: State, f: Packs, beta: float, drift: float, error_constant: float) -> float:
-    """Make one iteration, and return the squared norm of its update."""
+    """Make one iteration, and return the squared norm of its update; infinity if there is none."""
     trial, weights = s.trial, s.history.weights
     gamma = beta * trial.h
     for i in range(s.packs):
         trial.residual[i] = gamma * gather(f, i) - (beta * trial.slope[i] + trial.correction[i])
-    _solve(s, drift)
+    if not _solve_with_drift(s, drift):
+        return math.inf
     updates = corrections = ZERO
     for i in range(s.packs):
         correction = trial.correction[i] + trial.update[i]
@@ -125,7 +160,10 @@ def _is_noise(s: State, update_squared: float) -> bool:
 def _iterate(s: State, beta: float, error_constant: float) -> Verdict:
     newton, trial = s.newton, s.trial
     drift = beta * trial.h / newton.gamma
-    drift_rate = (drift - 1.0) * (drift - 1.0) / (4.0 * drift)
+    if s.linear.is_matrix_free:  # then only the preconditioner is old
+        drift = 1.0
+        _set_point(s, beta * trial.h)
+    drift_rate = _drift_error(s, drift)
     elapsed = newton.elapsed + (abs(trial.h) if newton.age > 0 else 0.0)
     for i in range(s.packs):
         trial.correction[i] = ZERO
@@ -136,8 +174,9 @@ def _iterate(s: State, beta: float, error_constant: float) -> Verdict:
             evaluate(s, trial.t, f)
             newton.wasted += 1.0
         update_squared = _improve(s, f, beta, drift, error_constant)
-        if math.isnan(update_squared):
-            return Verdict.NOT_FINITE
+        if not update_squared < math.inf:
+            is_finite = update_squared == math.inf and all_finite(f, s.packs)
+            return Verdict.DIVERGED if is_finite else Verdict.NOT_FINITE
         expected = newton.staleness * elapsed
         rate = expected + drift_rate
         if iteration > 0:
@@ -166,7 +205,9 @@ def correct(s: State, beta: float, error_constant: float) -> Verdict:
     while True:
         drift = gamma / newton.gamma
         wasteful = newton.wasted > WASTE_ALLOWANCE * (newton.form_cost + newton.factor_cost)
-        if not 1.0 / GAMMA_DRIFT < drift < GAMMA_DRIFT or (wasteful and not newton.constant_jacobian):
+        if not 1.0 / newton.most_drift < drift < newton.most_drift or (
+            wasteful and not newton.constant_jacobian
+        ):
             verdict = _renew(s, gamma)
             if verdict != Verdict.PASSED:
                 return verdict

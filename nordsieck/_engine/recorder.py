@@ -29,7 +29,7 @@ class Recorder(Output):
 
 
 @kernel
-def _note_details(s: State, row: Doubles) -> None:
+def note_details(s: State, row: Doubles) -> None:
     history, counts = s.history, s.counts
     row[0], row[1], row[2] = history.t - history.t_old, history.t, s.switch.t
     row[3], row[4] = history.order, history.family
@@ -44,7 +44,7 @@ def _record_requested(recorder: Recorder, s: State) -> None:
             return
         interpolate(s, recorder.times[k], recorder.values + k * s.n)
         if recorder.details:
-            _note_details(s, recorder.details + k * DETAIL_COUNT)
+            note_details(s, recorder.details + k * DETAIL_COUNT)
         if recorder.renews_step_limit:
             s.watch.step_limit = s.counts.steps + s.settings.step_limit
         recorder.count += 1

@@ -8,11 +8,11 @@ and has not, the order is held at 2, which is A-stable, until it has.
 
 import math
 
-from .._linear.vectors import norm_squared
+from .._linear.vectors import inner, norm_squared
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Packs
-from .._native.simd import ZERO, total
 from .history import row
+from .newton import solve
 from .state import State
 
 A_STABLE_ORDER = 2
@@ -24,10 +24,7 @@ CALM = 4.0  # e-foldings for which the order is then held down
 
 @kernel
 def _inner(s: State, a: Packs, b: Packs) -> float:
-    weights, products = s.history.weights, ZERO
-    for i in range(s.packs):
-        products += (a[i] * weights[i]) * (b[i] * weights[i])
-    return total(products)
+    return inner(a, b, s.history.weights, s.packs)
 
 
 @kernel
@@ -37,15 +34,15 @@ def _eigenvalue(s: State, v: Packs) -> tuple[float, float]:
     With A = (I − γJ)⁻¹, fit A²v = p·Av − r·v. Then a² − p·a + r = 0 for a = 1/(1 − γλ).
     """
     linear, once, twice = s.linear, s.trial.residual, s.trial.update
-    linear.solve(linear, v, once)
-    linear.solve(linear, once, twice)
+    solve(s, v, once)
+    solve(s, once, twice)
     vv, vo, oo = _inner(s, v, v), _inner(s, v, once), _inner(s, once, once)
     vt, ot = _inner(s, v, twice), _inner(s, once, twice)
     determinant = vv * oo - vo * vo
     p, r = (vv * ot - vo * vt) / determinant, (vo * ot - oo * vt) / determinant
     if not r > 0.25 * p * p:
         return 0.0, 0.0
-    gamma = abs(s.newton.gamma)
+    gamma = abs(linear.gamma)
     return (0.5 * p / r - 1.0) / gamma, math.sqrt(r - 0.25 * p * p) / (r * gamma)
 
 

@@ -99,7 +99,9 @@ def _move(event: Event, s: State, t: float, g: float) -> bool:
 
 
 @kernel
-def _vertex(a: float, g_a: float, m: float, g_m: float, b: float, g_b: float) -> tuple[float, float]:
+def _vertex(
+    a: float, g_a: float, m: float, g_m: float, b: float, g_b: float
+) -> tuple[float, float]:
     """The turning point of the parabola through three points, and its value there."""
     u, v = (a - m) / (b - a), (b - m) / (b - a)
     curvature = (g_b - g_m) / v - (g_a - g_m) / u

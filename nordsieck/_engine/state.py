@@ -116,9 +116,14 @@ class Newton(Struct):
     # In Newton iterations, from operation counts.
     form_cost: float
     factor_cost: float
+    most_drift: float  # refactor when γ has changed by this factor
+    slight_drift: float  # a smaller relative change is not worth a second solve
 
 
 class Switch(Struct):
+    # In Adams steps, from operation counts.
+    setup_cost: float  # of a Jacobian and its factors
+    step_cost: float  # of a BDF step, with its share of that
     bound_steps: int  # recent Adams steps that stability held back
     votes: int  # consecutive verdicts for the other family
     next_review: int  # the step count at which BDF next considers Adams

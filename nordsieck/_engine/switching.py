@@ -6,23 +6,22 @@ from .._linear.vectors import norm_squared
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Table
 from .history import row, set_order
-from .newton import forget_jacobian
+from .newton import forget_jacobian, solve
 from .state import MAX_ADAMS_ORDER, Family, State
 
 # Adams of order q is stable for real λ while −hλ is below entry q, on even steps.
 STABLE_RANGE = Table([0.0, 2.0, 2.4, 1.93, 1.41, 1.04, 0.77, 0.58, 0.44, 0.34, 0.26, 0.21, 0.062])
 NEAR_THE_LIMIT = 0.4  # a step beyond this part of the range counts as held back by stability
 STABLE_SHARE = 0.95  # the next step is kept within this part of it
-PLAINLY_STIFF = 2.0  # −hλ
-RENT = 0.05  # steps to wait for each iteration's worth of set-up
+PLAINLY_STIFF = 2.2  # −hλ
+RENT = 0.05  # the part of the cost of a set-up that Adams spends before one is made
 DAMPED = 0.25  # −hλ
 SUSPICION_INTERVAL = 4  # steps
 VOTES = 2  # consecutive verdicts for BDF that it takes to switch
 # What a barely stable Adams method of order q puts into z_2 and z_3, in tolerances.
 RINGING = Table(min(2.0, 2.0 * 0.6 ** (q - 2)) for q in range(MAX_ADAMS_ORDER + 1))
 BDF5_STEP_ERROR = 526.0  # C_5 over the error aimed at
-ADVANTAGE = 2.5  # BDF must promise steps this much longer, beyond what they cost more
-STEPS_PER_SETUP = 40.0  # the steps that BDF can be expected to get from a factorisation
+ADVANTAGE = 2.7  # BDF must promise steps this much longer, beyond what they cost more
 LONGEST_WAIT = 500.0  # steps
 FEWEST_REMAINING = 5.0  # Adams steps
 
@@ -36,7 +35,10 @@ NONSTIFF = 0.4  # Adams takes over when |hλ| is below this
 
 @kernel
 def _size_above_ringing(s: State, j: int) -> float:
-    return max(math.sqrt(norm_squared(row(s, j), s.history.weights, s.packs)) - RINGING[s.history.order], 0.0)
+    return max(
+        math.sqrt(norm_squared(row(s, j), s.history.weights, s.packs)) - RINGING[s.history.order],
+        0.0,
+    )
 
 
 @kernel
@@ -57,14 +59,14 @@ def _bdf_step_ratio(s: State) -> float:
 
 @kernel
 def _bdf_would_pay(s: State) -> bool:
-    """Weigh the longer steps against the linear algebra, whose cost is in Newton iterations."""
+    """Weigh the longer steps against the linear algebra."""
     history = s.history
-    setup = s.newton.form_cost + s.newton.factor_cost
+    setup = s.switch.setup_cost
     remaining = abs((s.t_end - history.t) / history.h)
     if remaining < FEWEST_REMAINING + setup:
         return False
     ratio = _bdf_step_ratio(s)
-    if ratio > ADVANTAGE * (1.0 + setup / STEPS_PER_SETUP):
+    if ratio > ADVANTAGE * s.switch.step_cost:
         # How long the stiffness will last is unknown: rent until the rent has paid the price.
         return s.switch.bound_steps >= min(RENT * setup, LONGEST_WAIT)
     return ratio > ADVANTAGE and s.switch.bound_steps >= 4.0 * setup
@@ -73,9 +75,7 @@ def _bdf_would_pay(s: State) -> bool:
 @kernel
 def is_plainly_stiff(s: State) -> bool:
     """Whether an Adams step was accurate far beyond its stable range, which settles the matter."""
-    setup = s.newton.form_cost + s.newton.factor_cost
-    damping = s.trial.damping
-    return s.settings.switches and damping > PLAINLY_STIFF * (1.0 + setup / STEPS_PER_SETUP)
+    return s.settings.switches and s.trial.damping > PLAINLY_STIFF * s.switch.step_cost
 
 
 @cold_kernel
@@ -116,18 +116,19 @@ def _spectral_radius(s: State) -> float:
     for k in range(s.n):  # an irregular pattern, with some of every mode in it
         v.scalars[k] = (((k + 1) * 40503 & 0xFFFF) / 0x8000 - 0.9) / weights.scalars[k]
     for _ in range(POWER_ITERATIONS):
-        linear.solve(linear, v, x)
+        solve(s, v, x)
         for i in range(s.packs):
             v[i] -= x[i]
     image = norm_squared(v, weights, s.packs)
     if image == 0.0:
         return 0.0
-    return math.sqrt(image / norm_squared(x, weights, s.packs)) / abs(s.newton.gamma)
+    return math.sqrt(image / norm_squared(x, weights, s.packs)) / abs(linear.gamma)
 
 
 @cold_kernel
 def _review_bdf(s: State) -> None:
-    stiffness = s.control.h * _spectral_radius(s)
+    is_hard = s.linear.products > POWER_ITERATIONS  # then so would these solves be
+    stiffness = math.inf if is_hard else s.control.h * _spectral_radius(s)
     interval = REVIEW_INTERVAL if stiffness < 10.0 else LONGEST_REVIEW_INTERVAL
     s.switch.next_review = s.counts.steps + interval
     if stiffness < NONSTIFF:

@@ -8,7 +8,7 @@ from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles, Ints, Pack, Packs
 from .._native.lapack import getrf, getrs
 from .._native.simd import ZERO, with_lane
-from .system import LinearSystem, increment, real_entry, refresh_given, smallest_increment
+from .system import LinearSystem, call_at_point, increment, smallest_increment
 from .vectors import all_finite, copy
 
 LANES = Pack.lanes
@@ -27,50 +27,45 @@ class Dense(LinearSystem):
 
 
 @cold_kernel
-def _difference(system: Dense, t: float, y: Packs, f: Packs, j: int, change: float) -> bool:
+def _difference(system: Dense, j: int, change: float) -> bool:
     column = system.jacobian + j * system.packs
-    copy(y, system.argument, system.packs)
+    copy(system.y, system.argument, system.packs)
     system.argument.scalars[j] += change
-    call(system.fun, t, system.argument.scalars, column.scalars)
+    call(system.fun, system.t, system.argument.scalars, column.scalars)
     for i in range(system.packs):
-        column[i] = (column[i] - f[i]) / change
+        column[i] = (column[i] - system.f[i]) * (1.0 / change)
     return all_finite(column, system.packs)
 
 
-@kernel
-def _copy_given(system: Dense) -> bool:
-    n, rows = system.n, system.given
-    for j in range(n):
-        column = (system.jacobian + j * system.packs).scalars
-        for i in range(n):
-            if system.is_complex:
-                column[i] = real_entry(rows + (i >> 1) * n + (j & ~1), i, j)
-            else:
-                column[i] = rows[i * n + j]
-    return all_finite(system.jacobian, n * system.packs)
-
-
-def form(system: Dense, t: float, y: Packs, f: Packs, h: float) -> bool:
-    if system.given:
-        refresh_given(system, t, y)
-        return _copy_given(system)
-    smallest = smallest_increment(system, f, h)
+def form_by_differences(system: Dense) -> bool:
+    smallest = smallest_increment(system)
     for j in range(system.n):
-        change = increment(system, y.scalars, j, smallest)
         if not (
-            _difference(system, t, y, f, j, change) or _difference(system, t, y, f, j, -change)
+            _difference(system, j, increment(system, j, smallest, 1.0))
+            or _difference(system, j, increment(system, j, smallest, -1.0))
         ):
             return False
     return True
 
 
+def form_from_jac(system: Dense) -> bool:
+    # jac gives rows. The factors are renewed along with J, so their space is free.
+    n, rows = system.n, system.matrix.scalars
+    call_at_point(system, system.jac, rows)
+    for j in range(n):
+        column = (system.jacobian + j * system.packs).scalars
+        for i in range(n):
+            column[i] = rows[i * n + j]
+    return all_finite(system.jacobian, n * system.packs)
+
+
 @kernel
-def _set_iteration_matrix(system: Dense, gamma: float) -> None:
+def _set_iteration_matrix(system: Dense) -> None:
     packs = system.packs
     for j in range(system.n):
         source, target = system.jacobian + j * packs, system.matrix + j * packs
         for i in range(packs):
-            target[i] = with_lane(ZERO, j - LANES * i, 1.0) - gamma * source[i]
+            target[i] = with_lane(ZERO, j - LANES * i, 1.0) - system.gamma * source[i]
 
 
 @kernel
@@ -112,10 +107,10 @@ def _eliminate(system: Dense, k: int) -> None:
         pivot_column[i] = ZERO - multipliers[i]
 
 
-def invert(system: Dense, gamma: float) -> bool:
+def invert(system: Dense) -> bool:
     """Keep the inverse, which makes each solve one short product with no divisions in it."""
     n = system.n
-    _set_iteration_matrix(system, gamma)
+    _set_iteration_matrix(system)
     for k in range(n):
         system.pivots[k] = k
     for k in range(n):
@@ -127,22 +122,24 @@ def invert(system: Dense, gamma: float) -> bool:
     return all_finite(system.matrix, n * system.packs)
 
 
-def multiply_by_inverse(system: Dense, b: Packs, x: Packs) -> None:
+def multiply_by_inverse(system: Dense, b: Packs, x: Packs) -> bool:
     packs, entries = system.packs, b.scalars
     for i in range(packs):
         product = ZERO
         for j in range(system.n):
             product += system.matrix[j * packs + i] * entries[system.pivots[j]]
         x[i] = product
+    return True
 
 
-def factor(system: Dense, gamma: float) -> bool:
-    _set_iteration_matrix(system, gamma)
+def factor(system: Dense) -> bool:
+    _set_iteration_matrix(system)
     lu, stride = system.matrix.scalars, LANES * system.packs
     return getrf(system.getrf_address, system.n, lu, stride, system.pivots) == 0
 
 
-def substitute(system: Dense, b: Packs, x: Packs) -> None:
+def substitute(system: Dense, b: Packs, x: Packs) -> bool:
     copy(b, x, system.packs)
     lu, stride = system.matrix.scalars, LANES * system.packs
     getrs(system.getrs_address, system.n, lu, stride, system.pivots, x.scalars)
+    return True

@@ -15,48 +15,66 @@ ROUNDING_MARGIN = 1000.0
 class LinearSystem(Struct):
     """The equations (I − γJ)x = b. Each solver is a subclass that adds its storage."""
 
-    form: Callable[..., bool]  # (system, t, y, f, h): renew J; false if it is not finite
-    factor: Callable[..., bool]  # (system, gamma): false if I − γJ is singular
-    solve: Callable[..., None]  # (system, b, x), on different vectors
+    form: Callable[..., bool]  # (system): renew J; false if it is not finite
+    factor: Callable[..., bool]  # (system): false if I − γJ is singular
+    solve: Callable[..., bool]  # (system, b, x), on different vectors; false if it fell short
 
     n: int
     packs: int
     fun: Ref[Callback]
-    jac: Ref[Callback]  # null if J is constant or comes from differences
-    given: Doubles  # J as the user gives it; null if it comes from differences
-    is_complex: bool  # then ``given`` is complex, and all else is a real view
+    jac: Ref[Callback]
     weights: Packs  # of the error norm
     argument: Packs  # scratch for calls of fun and jac
+    # The point at which to form J, and the step for which to factor.
+    t: float
+    y: Packs
+    f: Packs
+    h: float
+    gamma: float
+    # A matrix-free solver is given these for every solve, and counts the products that it takes.
+    is_matrix_free: bool
+    products: int
 
 
 @kernel
-def smallest_increment(system: LinearSystem, f: Packs, h: float) -> float:
+def smallest_increment(system: LinearSystem) -> float:
     """The least difference increment, in units of the tolerance.
 
     Rounding puts an error of u·|f|/increment into J. This keeps its effect on hJ near 1/1000.
     """
-    motion = abs(h) * math.sqrt(norm_squared(f, system.weights, system.packs))
+    motion = abs(system.h) * math.sqrt(norm_squared(system.f, system.weights, system.packs))
     least = ROUNDING_MARGIN * ROUNDOFF * system.n * motion
     return least if 0.0 < least < 1.0 else 1.0
 
 
 @kernel
-def increment(system: LinearSystem, y: Doubles, j: int, smallest: float) -> float:
-    """The change in y_j for a difference: away from zero, where domains end, and exact."""
-    size = max(ROOT_ROUNDOFF * abs(y[j]), smallest / system.weights.scalars[j])
-    return (y[j] + (size if y[j] >= 0.0 else -size)) - y[j]
+def increment(system: LinearSystem, j: int, smallest: float, sign: float) -> float:
+    """The change in y_j for a difference, which adds exactly.
+
+    With a positive sign it is away from zero, where domains end.
+    """
+    y = system.y.scalars[j]
+    size = sign * max(ROOT_ROUNDOFF * abs(y), smallest / system.weights.scalars[j])
+    return (y + (size if y >= 0.0 else -size)) - y
 
 
 @kernel
-def refresh_given(system: LinearSystem, t: float, y: Packs) -> None:
-    if system.jac:
-        copy(y, system.argument, system.packs)
-        call(system.jac, t, system.argument.scalars, system.given)
+def call_at_point(system: LinearSystem, callback: Callback, out: Doubles) -> None:
+    copy(system.y, system.argument, system.packs)
+    call(callback, system.t, system.argument.scalars, out)
 
 
 @kernel
-def real_entry(pair: Doubles, i: int, j: int) -> float:
-    """Entry (i, j) of a real view, in which the complex a + ib is the block [[a, −b], [b, a]]."""
-    if i & 1 == j & 1:
-        return pair[0]
-    return pair[1] if i & 1 else -pair[1]
+def ask_python(system: LinearSystem, hook: Callback) -> bool:
+    """Have Python do something at the present point, and tell whether it could."""
+    call_at_point(system, hook, system.argument.scalars)
+    return system.argument.scalars[0] != 0.0
+
+
+def form_in_python(system: LinearSystem) -> bool:
+    """For a J that Python must unpack. It may put another solver in this one's place."""
+    return ask_python(system, system.jac)
+
+
+def keep_jacobian(system: LinearSystem) -> bool:
+    return True

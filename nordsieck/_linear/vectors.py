@@ -24,6 +24,14 @@ def norm_squared(vector: Packs, weights: Packs, packs: int) -> float:
 
 
 @kernel
+def inner(a: Packs, b: Packs, weights: Packs, packs: int) -> float:
+    products = ZERO
+    for i in range(packs):
+        products += (a[i] * weights[i]) * (b[i] * weights[i])
+    return total(products)
+
+
+@kernel
 def all_finite(vector: Packs, packs: int) -> bool:
     zero_or_nan = ZERO
     for i in range(packs):

@@ -33,6 +33,7 @@ COMPILE_ERRORS = errors.NumbaError, errors.UnsupportedBytecodeError
 class NativeCallback(Callback):
     arguments: int  # the address of the args, in numba's representation
     rows: int  # of the result
+    spare_rows: int  # that it may have besides
     blank: Doubles  # what an in-place function finds in dy: UNSET, then the padding's zeros
     function: int  # the address of a C function
     user_data: int
@@ -117,27 +118,31 @@ def _uniform(typing: Any, numbers: Any, out: Any) -> Any:
     return uniform(numbers, out), emit
 
 
-def _write(result: Any, out: Any, name: str, broadcasts: bool) -> None:
-    """Copy a number, or a possibly nested sequence of numbers, into an array."""
+def _write(result: Any, out: Any, name: str, slack: int) -> None:
+    """Copy a number, or a possibly nested sequence of numbers, into an array.
+
+    A matrix may have ``slack`` more rows than the array, and only `fun` may broadcast.
+    """
 
 
 @overload(_write, jit_options={"forceinline": True}, prefer_literal=True, strict=False)
-def _write_for(result: Any, out: Any, name: Any, broadcasts: Any) -> Callable[..., None]:
+def _write_for(result: Any, out: Any, name: Any, slack: Any) -> Callable[..., None]:
     label = name.literal_value
+    broadcasts = label == "fun" and out.ndim == 1
 
-    def number(result: Any, out: Any, name: str, broadcasts: bool) -> None:
+    def number(result: Any, out: Any, name: str, slack: int) -> None:
         if out.size != 1 and not broadcasts:
             raise WrongShape(label, 1, out.size)
         for i in range(out.size):
             out.flat[i] = result
 
-    def no_dimensions(result: Any, out: Any, name: str, broadcasts: bool) -> None:
-        _write(result.item(), out, name, broadcasts)
+    def no_dimensions(result: Any, out: Any, name: str, slack: int) -> None:
+        _write(result.item(), out, name, slack)
 
-    def mixed(result: Any, out: Any, name: str, broadcasts: bool) -> None:
-        _write(_uniform(result, out), out, name, broadcasts)
+    def mixed(result: Any, out: Any, name: str, slack: int) -> None:
+        _write(_uniform(result, out), out, name, slack)
 
-    def flat(result: Any, out: Any, name: str, broadcasts: bool) -> None:
+    def flat(result: Any, out: Any, name: str, slack: int) -> None:
         if len(result) == len(out):
             for i in range(len(result)):
                 out[i] = result[i]
@@ -147,17 +152,17 @@ def _write_for(result: Any, out: Any, name: Any, broadcasts: Any) -> Callable[..
         else:
             raise WrongShape(label, len(result), len(out))
 
-    def column(result: Any, out: Any, name: str, broadcasts: bool) -> None:
+    def column(result: Any, out: Any, name: str, slack: int) -> None:
         if len(result) != len(out):
             raise WrongShape(label, len(result), len(out))
         for i in range(len(out)):
-            _write(result[i], out[i : i + 1], name, False)
+            _write(result[i], out[i : i + 1], name, 0)
 
-    def rows(result: Any, out: Any, name: str, broadcasts: bool) -> None:
-        if len(result) != len(out):
+    def rows(result: Any, out: Any, name: str, slack: int) -> None:
+        if len(result) != len(out) and len(result) != len(out) + slack:
             raise WrongShape(label, len(result), len(out))
         for i in range(len(out)):
-            _write(result[i], out[i], name, False)
+            _write(result[i], out[i], name, 0)
 
     if isinstance(result, types.Number | types.Boolean):
         return number
@@ -201,14 +206,15 @@ def adapt_returning(
 ) -> Native:
     """Wrap ``function(t, y, *args)``. ``state``, ``out`` and ``args`` are numba types."""
     first, last = (1, 3) if state_first else (0, 2)
-    broadcasts = name == "fun"
     width = state.dtype.bitwidth // 64
 
     def invoke(callback: NativeCallback, t: float, y: Doubles, result: Doubles) -> None:
         given = _view(y, callback.inputs, callback.inputs // width, state)
         leading = (t, given, t)[first:last]
         value = function(*(leading + _unbox(callback.arguments, args)))
-        _write(value, _view(result, callback.outputs, callback.rows, out), name, broadcasts)
+        _write(
+            value, _view(result, callback.outputs, callback.rows, out), name, callback.spare_rows
+        )
 
     return build_adaptor(invoke, NativeCallback, float, Doubles, Doubles)
 

@@ -60,7 +60,11 @@ for _opcode, _operators in {
     "fdiv": (operator.truediv, operator.itruediv),
 }.items():
     for _operator in _operators:
-        for _pair in (VectorType, VectorType), (VectorType, types.Number), (types.Number, VectorType):
+        for _pair in (
+            (VectorType, VectorType),
+            (VectorType, types.Number),
+            (types.Number, VectorType),
+        ):
             define(_operator, _type_arithmetic, _arithmetic(_opcode), *_pair)
 
 
@@ -153,5 +157,7 @@ def gather(builder: Any, vector: Packs, i: int) -> Pack:
     for lane in range(Pack.lanes):
         address = builder.gep(scalars, [builder.add(builder.mul(i, INT(Pack.lanes)), INT(lane))])
         # An atomic load is an ordinary one that LLVM will not merge with its neighbours.
-        pack = builder.insert_element(pack, builder.load_atomic(address, "unordered", 8), INT32(lane))
+        pack = builder.insert_element(
+            pack, builder.load_atomic(address, "unordered", 8), INT32(lane)
+        )
     return pack

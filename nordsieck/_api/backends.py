@@ -1,0 +1,161 @@
+"""The storage and the prices of the dense, banded and matrix-free linear solvers.
+
+A backend sees a complex system as a real one of twice the size.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._engine.state import State
+from .._linear import banded, dense, krylov
+from .._linear.system import LinearSystem
+from .._native.compiler import build
+from .._native.datatypes import Pack
+from .._native.lapack import lapack_address
+from .._native.memory import address_of, aligned_zeros
+from . import memory
+
+LARGEST_INVERSE = 32  # beyond this size, LAPACK's factors are quicker than our inverse
+WIDEST_NARROW = 40  # diagonals; beyond this, LAPACK's band solver is quicker than ours
+
+
+class Work(NamedTuple):
+    """Operation counts, in multiply-adds at the pace of a simple loop."""
+
+    solve: float
+    factor: float
+    calls: int  # of fun, to form J by differences
+    size: float  # in bytes
+
+
+class Backend:
+    """It owns all that its struct points to."""
+
+    struct: LinearSystem
+    work: Work
+    form_by_differences: Callable[..., bool]
+
+    def __init__(self, struct: LinearSystem, state: State) -> None:
+        self.struct, self.n, self.width = struct, state.n, state.packs * Pack.lanes
+        self._arrays: dict[str, np.ndarray] = {}
+        struct.n, struct.packs, struct.fun = state.n, state.packs, state.fun
+        struct.weights, struct.argument = state.history.weights, state.trial.argument
+
+    def hold(self, **arrays: np.ndarray) -> None:
+        """Point these fields to these arrays."""
+        self._arrays |= arrays
+        for name, array in arrays.items():
+            setattr(self.struct, name, address_of(array))
+
+    def use(self, factor: Callable[..., bool], solve: Callable[..., bool]) -> None:
+        self.struct.factor, self.struct.solve = build(factor).address, build(solve).address
+
+    def load(self, jacobian: Any) -> bool:
+        """Take a real matrix, dense or sparse, as J; false if this storage cannot hold it."""
+        return False
+
+    @property
+    def jacobian(self) -> Any:
+        """J as `load` takes it."""
+        raise NotImplementedError
+
+
+class Dense(Backend):
+    struct: dense.Dense
+    form_by_differences = staticmethod(dense.form_by_differences)
+
+    @staticmethod
+    def estimate(n: int) -> Work:
+        factor = n**3 / 2 if n <= LARGEST_INVERSE else n**3 / 12 + 10 * n**2
+        return Work(n * n / 2, factor, n, 16.0 * n * n)
+
+    def __init__(self, state: State) -> None:
+        super().__init__(dense.Dense(), state)
+        n, width, self.work = self.n, self.width, self.estimate(state.n)
+        memory.require(self.work.size)
+        rows = aligned_zeros((2 * n + 3) * width).reshape(2 * n + 3, width)
+        self.hold(jacobian=rows[3:], matrix=rows[3 + n :])
+        self.hold(pivots=rows[0], multipliers=rows[1], keep=rows[2])
+        self._jacobian = rows[3 : 3 + n, :n].T
+        if n <= LARGEST_INVERSE:
+            self.use(dense.invert, dense.multiply_by_inverse)
+        else:
+            self.use(dense.factor, dense.substitute)
+            self.struct.getrf_address = lapack_address("dgetrf")
+            self.struct.getrs_address = lapack_address("dgetrs")
+
+    def load(self, jacobian: Any) -> bool:
+        self._jacobian[:] = jacobian.toarray() if sparse.issparse(jacobian) else jacobian
+        return True
+
+    @property
+    def jacobian(self) -> np.ndarray:
+        return self._jacobian.copy()
+
+
+class Banded(Backend):
+    struct: banded.Banded
+    form_by_differences = staticmethod(banded.form_by_differences)
+
+    @staticmethod
+    def estimate(n: int, lower: int, upper: int) -> Work:
+        diagonals = lower + upper + 1
+        factor = n * (30 + 4 * diagonals + lower * upper)
+        return Work(n * (12 + diagonals), factor, diagonals, 8.0 * n * (2 * diagonals + lower + 3))
+
+    def __init__(self, state: State, lower: int, upper: int) -> None:
+        super().__init__(banded.Banded(lower=lower, upper=upper), state)
+        n, margin, self.work = self.n, lower + upper, self.estimate(state.n, lower, upper)
+        memory.require(self.work.size)
+        self.packed = np.zeros((margin + 1, n))
+        self.hold(jacobian=self.packed, factors=np.zeros(n * (margin + lower + 1) + 1))
+        self.hold(pivots=np.zeros(n, np.int64), shifted=aligned_zeros(self.width))
+        self.hold(work=np.zeros(n + 2 * margin)[margin:])
+        if margin < WIDEST_NARROW:
+            self.use(banded.factor_narrow, banded.solve_narrow)
+        else:
+            self.use(banded.factor_wide, banded.solve_wide)
+            self.struct.gbtrf_address = lapack_address("dgbtrf")
+            self.struct.gbtrs_address = lapack_address("dgbtrs")
+
+    def load(self, jacobian: Any) -> bool:
+        entries = sparse.coo_array(jacobian)
+        entries.sum_duplicates()
+        entries.eliminate_zeros()
+        rows = self.struct.upper + entries.row - entries.col
+        if ((rows < 0) | (rows >= len(self.packed))).any():
+            return False
+        self.packed.fill(0.0)
+        self.packed[rows, entries.col] = entries.data
+        return True
+
+    @property
+    def jacobian(self) -> Any:
+        return unpack(self.packed, self.struct.lower, self.struct.upper)
+
+
+def unpack(packed: np.ndarray, lower: int, upper: int) -> Any:
+    """The sparse matrix that a band in SciPy's layout stands for."""
+    n, offsets = packed.shape[1], np.arange(upper, -lower - 1, -1)
+    return sparse.dia_array((packed[: len(offsets)], offsets), shape=(n, n)).tocsc()
+
+
+class Krylov(Backend):
+    struct: krylov.Krylov
+
+    @staticmethod
+    def estimate(n: int) -> Work:
+        # Neither the products that a solve will take nor the cost of a set-up can be known.
+        return Work(100.0 * n, 500.0 * n, 0, 8.0 * n * (krylov.DIMENSION + 2))
+
+    def __init__(self, state: State) -> None:
+        super().__init__(krylov.Krylov(is_matrix_free=True), state)
+        self.work, size = self.estimate(state.n), krylov.DIMENSION + 1
+        memory.require(self.work.size)
+        self.hold(basis=aligned_zeros(size * self.width), direction=aligned_zeros(self.width))
+        self.hold(triangle=np.zeros(size * size), projected=np.zeros(size))
+        self.hold(cosines=np.zeros(size), sines=np.zeros(size))
+        self.use(krylov.factor, krylov.solve)

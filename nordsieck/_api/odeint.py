@@ -1,0 +1,205 @@
+"""`odeint`, with SciPy's signature."""
+
+import math
+import sys
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.integrate import ODEintWarning
+
+from .._engine.recorder import DETAILS, note_details
+from .._engine.state import MAX_ADAMS_ORDER, MAX_BDF_ORDER, Status, Verdict
+from .._native.adaptors import WrongShape
+from .._native.compiler import build
+from . import checks
+from .failures import Diagnosis
+from .integrator import Integrator
+from .options import Options, tolerance, warn
+from .recording import Recording
+
+DEFAULT_TOLERANCE = 1.49012e-8
+DEFAULT_STEP_LIMIT = 500
+ROUNDOFF = sys.float_info.epsilon
+LEAST_RTOL = 8 * ROUNDOFF
+
+# Clients compare these with SciPy's.
+SUCCESS = "Integration successful."
+NOTHING_DONE = "Nothing was done; the integration time was 0."
+EXCESS_WORK = "Excess work done on this call (perhaps wrong Dfun type)."
+EXCESS_ACCURACY = "Excess accuracy requested (tolerances too small)."
+ERROR_FAILURES = "Repeated error test failures (internal error)."
+NEWTON_FAILURES = "Repeated convergence failures (perhaps bad Jacobian or tolerances)."
+
+
+def odeint(
+    func: Any,
+    y0: ArrayLike,
+    t: ArrayLike,
+    args: tuple[Any, ...] = (),
+    Dfun: Any = None,
+    col_deriv: int = 0,
+    full_output: int = 0,
+    ml: int | None = None,
+    mu: int | None = None,
+    rtol: ArrayLike | None = None,
+    atol: ArrayLike | None = None,
+    tcrit: ArrayLike | None = None,
+    h0: float = 0.0,
+    hmax: float = 0.0,
+    hmin: float = 0.0,
+    ixpr: int = 0,
+    mxstep: int = 0,
+    mxhnil: int = 0,
+    mxordn: int = 12,
+    mxords: int = 5,
+    printmessg: int = 0,
+    tfirst: bool = False,
+) -> Any:
+    """Solve y' = func(y, t) at the times `t`, as `scipy.integrate.odeint` does.
+
+    Parameters
+    ----------
+    func : callable
+        The right-hand side ``func(y, t, *args)``. A function under ``numba.njit`` runs natively.
+    y0 : array_like, shape (n,)
+        The real state at ``t[0]``.
+    t : array_like
+        The times, in order either way. Repeats are allowed.
+    args : tuple, optional
+        Further arguments for `func` and `Dfun`.
+    Dfun : callable, optional
+        The Jacobian ``Dfun(y, t, *args)``; packed if `ml` or `mu` is given.
+    col_deriv : bool, optional
+        Whether `Dfun` returns the transpose.
+    full_output : bool, optional
+        Whether to return a dict of diagnostics too.
+    ml, mu : int, optional
+        The lower and upper bandwidths of the Jacobian.
+    rtol, atol : float or array_like, optional
+        The tolerances, 1.49012e-8 by default.
+    tcrit : array_like, optional
+        Times to land on and restart from, where `func` is not smooth.
+    h0, hmax, hmin : float, optional
+        The first step, which is signed, and the longest and shortest. Zero is the default.
+    ixpr : bool, optional
+        Whether to print the switches between Adams and BDF that show at the times `t`.
+    mxstep : int, optional
+        The most steps between two of the times. Zero means 500.
+    mxhnil : int, optional
+        Without effect: steps shorter than the spacing of `t` need no warning here.
+    mxordn, mxords : int, optional
+        The highest orders of Adams and of BDF.
+    printmessg : bool, optional
+        Whether to report success as a warning too.
+    tfirst : bool, optional
+        Whether `func` and `Dfun` take ``(t, y, *args)``.
+
+    Returns
+    -------
+    y : numpy.ndarray, shape (len(t), n)
+        The solution. After a failure, which gives an ``ODEintWarning``, the rest is NaN.
+    infodict : dict
+        With `full_output`: SciPy's diagnostics.
+    """
+    if not isinstance(args, tuple):
+        raise TypeError("Extra arguments must be in a tuple.")
+    state = checks.initial_state(np.atleast_1d(checks.numbers("y0", y0)))
+    times = checks.times("t", np.atleast_1d(t))
+    if (times[1:] < times[:-1]).any() and (times[1:] > times[:-1]).any():
+        raise ValueError("The values in `t` must be monotonically increasing or decreasing.")
+    t0, t_end = times[[0, -1]].tolist() if times.size else (0.0, 0.0)
+
+    options = Options()
+    options.state_first = not tfirst
+    _set_limits(options, t_end - t0, h0, hmax, hmin, mxstep, mxordn, mxords)
+    if tcrit is not None:
+        options.tstops = np.unique(checks.times("tcrit", np.atleast_1d(tcrit)))
+    if Dfun is not None:
+        checks.function("Dfun", Dfun)
+        options.jac = (lambda *given: np.transpose(Dfun(*given))) if col_deriv else Dfun
+    for name, band, value in ("ml", "lband", ml), ("mu", "uband", mu):
+        if value is not None and checks.number(name, value) >= 0:
+            setattr(options, band, checks.integer(name, value, least=0))
+    relative, options.atol = _tolerance("rtol", rtol), _tolerance("atol", atol)
+    options.rtol = np.maximum(relative, LEAST_RTOL)
+
+    recording = Recording(t0, state, times, by_time=True)
+    recording.struct.renews_step_limit = True
+    details = recording.keep_details() if full_output or ixpr else None
+    try:
+        integrator = Integrator(func, t0, state, t_end, "auto", options, args)
+        integrator.record(recording)
+        integrator.run(t_end)
+    except WrongShape as error:
+        raise RuntimeError(
+            str(error).replace("`fun`", "`func`").replace("`jac`", "`Dfun`")
+        ) from None
+    y = recording.all_rows()
+
+    message = SUCCESS if t_end != t0 else NOTHING_DONE
+    reason = integrator.failure
+    if np.any(relative < ROUNDOFF) and ((ROUNDOFF - relative) * abs(y) > options.atol).any():
+        message, reason = EXCESS_ACCURACY, "The tolerances are finer than the spacing of doubles."
+    elif reason:
+        message = _failure_message(integrator)
+    if reason:
+        advice = "Run with full_output = 1 to get quantitative information."
+        warn(f"{message} {advice} {reason.replace('step_limit', 'mxstep')}", ODEintWarning)
+    elif printmessg:
+        warn(message, ODEintWarning)
+    if details is None:
+        return y
+    info = _diagnostics(details, integrator, recording.struct.count) | {"message": message}
+    if ixpr:
+        for k in np.flatnonzero(np.diff(info["mused"], prepend=1)):
+            family = "BDF" if info["mused"][k] == 2 else "Adams"
+            print(f"odeint: switched to {family} at t = {info['tsw'][k]}")
+    return (y, info) if full_output else y
+
+
+def _tolerance(name: str, value: Any) -> Any:
+    result = DEFAULT_TOLERANCE if value is None else tolerance(name, value)
+    return result.item() if isinstance(result, np.ndarray) and result.size == 1 else result
+
+
+def _set_limits(
+    options: Options, span: float, h0: Any, hmax: Any, hmin: Any, mxstep: Any, *orders: Any
+) -> None:
+    """Zero asks for the default of each."""
+    first_step = checks.finite("h0", h0)
+    if first_step * span < 0:
+        raise ValueError("`h0` must have the sign of the direction of `t`.")
+    options.first_step = min(abs(first_step), abs(span))
+    options.max_step = checks.positive("hmax", hmax or math.inf)
+    options.min_step = checks.nonnegative("hmin", hmin)
+    options.step_limit = checks.integer("mxstep", mxstep, least=0) or DEFAULT_STEP_LIMIT
+    options.max_adams_order = checks.integer("mxordn", orders[0], least=0) or MAX_ADAMS_ORDER
+    options.max_bdf_order = checks.integer("mxords", orders[1], least=0) or MAX_BDF_ORDER
+
+
+def _failure_message(integrator: Integrator) -> str:
+    if integrator.status == Status.STEP_LIMIT:
+        return EXCESS_WORK
+    is_newton = integrator.state.control.verdict in (Verdict.DIVERGED, Verdict.SINGULAR)
+    return NEWTON_FAILURES if is_newton else ERROR_FAILURES
+
+
+def _diagnostics(details: np.ndarray, integrator: Integrator, reached: int) -> dict[str, Any]:
+    if reached < len(details):  # those rows describe the failure
+        build(note_details).call(integrator.address, details[reached])
+        details[reached:] = details[reached]
+    column = dict(zip(DETAILS, details[1:].T, strict=True))
+    column["family"] += 1
+    floats = {"hu": "h", "tcur": "t", "tsw": "t_switch"}
+    counts = {"nst": "steps", "nfe": "calls", "nje": "jacobians", "nqu": "order", "mused": "family"}
+    return {
+        **{key: column[name].copy() for key, name in floats.items()},
+        **{key: column[name].astype(np.int32) for key, name in counts.items()},
+        "tolsf": np.zeros(len(column["t"])),
+        "imxer": Diagnosis(integrator.state, integrator.workspace).worst() + 1
+        if integrator.failure
+        else -1,
+        "lenrw": integrator.workspace.size,
+        "leniw": 0,
+    }

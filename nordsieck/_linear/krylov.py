@@ -1,0 +1,144 @@
+"""Restarted GMRES on differenced products J·v, in the inner product of the error norm.
+
+The preconditioner is applied on the right, so the residual that is tested is the true one, and
+a poor preconditioner costs time but never accuracy.
+"""
+
+import math
+
+from .._native.calls import Callback, call
+from .._native.compiler import cold_kernel, kernel
+from .._native.datatypes import Doubles, Packs, Ref
+from .._native.simd import ZERO
+from .system import ROOT_ROUNDOFF, LinearSystem, ask_python
+from .vectors import all_finite, copy, inner, norm_squared
+
+DIMENSION = 20
+CYCLES = 4
+RESIDUAL = 0.02  # to be reached, both in tolerances and as a part of the right-hand side
+LEAST_PERTURBATION = 1e-3  # in tolerances
+
+
+class Krylov(LinearSystem):
+    set_up: Ref[Callback]  # the preconditioner, for the present point and γ; null without one
+    precondition: Ref[Callback]
+    basis: Packs  # DIMENSION + 1 vectors
+    direction: Packs
+    triangle: Doubles  # the Hessenberg matrix after the rotations, by columns of DIMENSION + 1
+    cosines: Doubles
+    sines: Doubles
+    projected: Doubles  # the right-hand side in the rotated basis
+
+
+def factor(system: Krylov) -> bool:
+    return ask_python(system, system.set_up) if system.set_up else True
+
+
+@kernel
+def _vector(system: Krylov, k: int) -> Packs:
+    return system.basis + k * system.packs
+
+
+@kernel
+def _norm(system: Krylov, v: Packs) -> float:
+    return math.sqrt(norm_squared(v, system.weights, system.packs))
+
+
+@cold_kernel
+def _preconditioned(system: Krylov, v: Packs) -> Packs:
+    if not system.set_up:
+        return v
+    call(system.precondition, system.t, v.scalars, system.direction.scalars)
+    return system.direction
+
+
+@cold_kernel
+def _multiply(system: Krylov, v: Packs, perturbation: float, out: Packs) -> None:
+    """out = (I − γJ)v. If f is not finite on one side of y, the other is tried."""
+    size = _norm(system, v)
+    sigma = perturbation / size if size > 0.0 else 1.0
+    for _ in range(2):
+        for i in range(system.packs):
+            system.argument[i] = system.y[i] + sigma * v[i]
+        call(system.fun, system.t, system.argument.scalars, out.scalars)
+        if all_finite(out, system.packs):
+            break
+        sigma = -sigma
+    for i in range(system.packs):
+        out[i] = v[i] - (system.gamma / sigma) * (out[i] - system.f[i])
+    system.products += 1
+
+
+@kernel
+def _normalise(system: Krylov, v: Packs) -> float:
+    size = _norm(system, v)
+    if size > 0.0:
+        for i in range(system.packs):
+            v[i] *= 1.0 / size
+    return size
+
+
+@kernel
+def _extend(system: Krylov, k: int, perturbation: float) -> float:
+    """Add a vector to the basis by modified Gram-Schmidt, and return the least residual."""
+    new, column = _vector(system, k + 1), system.triangle + k * (DIMENSION + 1)
+    _multiply(system, _preconditioned(system, _vector(system, k)), perturbation, new)
+    for j in range(k + 1):
+        old = _vector(system, j)
+        column[j] = part = inner(new, old, system.weights, system.packs)
+        for i in range(system.packs):
+            new[i] -= part * old[i]
+    below = _normalise(system, new)
+    for j in range(k):
+        c, s = system.cosines[j], system.sines[j]
+        column[j], column[j + 1] = (
+            c * column[j] + s * column[j + 1],
+            c * column[j + 1] - s * column[j],
+        )
+    length = math.sqrt(column[k] * column[k] + below * below)
+    system.cosines[k], system.sines[k], column[k] = column[k] / length, below / length, length
+    system.projected[k + 1] = -system.sines[k] * system.projected[k]
+    system.projected[k] *= system.cosines[k]
+    return abs(system.projected[k + 1])
+
+
+@kernel
+def _add_solution(system: Krylov, count: int, x: Packs) -> None:
+    weights, combination = system.projected, _vector(system, count)
+    for i in range(system.packs):
+        combination[i] = ZERO
+    for k in range(count - 1, -1, -1):
+        column, vector = system.triangle + k * (DIMENSION + 1), _vector(system, k)
+        weight = weights[k] / column[k]
+        for j in range(k):
+            weights[j] -= weight * column[j]
+        for i in range(system.packs):
+            combination[i] += weight * vector[i]
+    change = _preconditioned(system, combination)
+    for i in range(system.packs):
+        x[i] += change[i]
+
+
+def solve(system: Krylov, b: Packs, x: Packs) -> bool:
+    first = _vector(system, 0)
+    perturbation = max(ROOT_ROUNDOFF * _norm(system, system.y), LEAST_PERTURBATION)
+    system.products = 0
+    copy(b, first, system.packs)
+    for i in range(system.packs):
+        x[i] = ZERO
+    residual = _normalise(system, first)
+    goal = RESIDUAL * min(residual, 1.0)
+    for cycle in range(CYCLES):
+        if cycle > 0:
+            _multiply(system, x, perturbation, first)
+            for i in range(system.packs):
+                first[i] = b[i] - first[i]
+            residual = _normalise(system, first)
+        system.projected[0], count = residual, 0
+        while count < DIMENSION and residual > goal:
+            residual = _extend(system, count, perturbation)
+            count += 1
+        _add_solution(system, count, x)
+        if not residual > goal:
+            break
+    return residual <= goal
