@@ -14,10 +14,9 @@ from .ringing import A_STABLE_ORDER
 from .state import MAX_ADAMS_ORDER, Family, State, Verdict
 
 # Tables with two entries are for Adams and for BDF. Their values minimise the work at equal
-# error over some fifty problems. Aiming lower at the high orders, which tight tolerances use,
-# keeps the global error nearly proportional to the tolerance.
-TARGET = Table([-2.4, -3.2])  # the level aimed at by order q is TARGET − q·TARGET_SLOPE
-TARGET_SLOPE = Table([0.08, 0.38])
+# error over some fifty problems. BDF aims lower, since it has no extrapolation to make its
+# result better than its estimate; its global error then comes out near the tolerance.
+TARGET = Table([-2.9, -6.2])  # the level aimed at
 LOWER_BIAS = Table([0.15, 0.0])  # added to the levels of the neighbouring orders
 HIGHER_BIAS = Table([0.3, -0.5])
 RISE_GAIN = Table([0.6, 0.3])  # the part of a rise in the derivative that is expected to repeat
@@ -72,15 +71,9 @@ def _longest_step(s: State, order: int) -> float:
 
 
 @kernel
-def _excess(s: State, order: int, level: float) -> float:
-    family = s.history.family
-    return level - (TARGET[family] - order * TARGET_SLOPE[family])
-
-
-@kernel
 def _step_for(s: State, order: int, level: float) -> float:
     """The step at which an error of this order would be on target."""
-    growth = max(-_excess(s, order, level) * RECIPROCAL[order + 1], -3.0)
+    growth = max((TARGET[s.history.family] - level) * RECIPROCAL[order + 1], -3.0)
     return min(abs(s.trial.h) * ratio_of(growth), _longest_step(s, order))
 
 
@@ -147,7 +140,7 @@ def shorter_step(s: State, verdict: Verdict, failures: int) -> float:
     if verdict != Verdict.INACCURATE:
         return FAILURE_RATIO * abs(s.trial.h)
     q = s.history.order
-    excess = _excess(s, q, level_of(s.trial.error_squared))
+    excess = level_of(s.trial.error_squared) - TARGET[s.history.family]
     if q == 1:  # the error is proportional to h², whatever the past steps were
         return abs(s.trial.h) * max(2.0 ** (-0.5 * excess), DEEPEST_CUT**3)
     ratio = max(2.0 ** (-excess * FAILURE_EXPONENT / (q + 1)), DEEPEST_CUT)
