@@ -1,0 +1,34 @@
+"""A method's formula as text and as LaTeX."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+
+def _term(size: Fraction, symbol: str, shift: int, latex: bool) -> str:
+    index = f"n+{shift}" if shift else "n"
+    variable = f"{symbol}_{{{index}}}" if latex else f"{symbol}[{index}]"
+    if size == 1:
+        return variable
+    if latex and size.denominator > 1:
+        return rf"\frac{{{size.numerator}}}{{{size.denominator}}} {variable}"
+    return f"{size} {variable}"
+
+
+def _combination(coefficients: Sequence[Fraction], symbol: str, latex: bool) -> str:
+    """Write Σ c_j·symbol_{n+j}, newest first."""
+    text = ""
+    for shift, c in reversed(list(enumerate(coefficients))):
+        if c:
+            plus, minus = (" + ", " - ") if text else ("", "-")
+            text += (plus if c > 0 else minus) + _term(abs(c), symbol, shift, latex)
+    return text or "0"
+
+
+def formula(
+    alpha: Sequence[Fraction], beta: Sequence[Fraction], derivative: int, *, latex: bool
+) -> str:
+    """Write the recurrence for an equation of first or second order."""
+    unknown, step = ("y", "h") if derivative == 1 else ("q", "h^2")
+    left, right = _combination(alpha, unknown, latex), _combination(beta, "f", latex)
+    opening, closing = (r"\left(", r"\right)") if latex else ("(", ")")
+    return f"{left} = {step} {opening}{right}{closing}"
