@@ -37,11 +37,13 @@ class _Recurrence:
     def __init__(self, method: Method, h: float) -> None:
         self._alpha = np.array(method.alpha[:-1], dtype=float)
         self._beta = h * np.array(method.beta[:-1], dtype=float)
+        self._carried = float(-sum(method.alpha[:-1]))  # exactly 1 for a consistent method
         self.gamma = h * float(method.beta[-1])
 
     def known(self, y: np.ndarray, f: np.ndarray) -> np.ndarray:
         k = len(self._alpha)
-        return self._beta @ f[-k:] - self._alpha @ y[-k:]
+        # Differences from the last value keep the rounding of α from adding up as a drift.
+        return self._carried * y[-1] + (self._beta @ f[-k:] - self._alpha @ (y[-k:] - y[-1]))
 
 
 def _method_stepper(method: Method, problem: Problem, h: float) -> Stepper:

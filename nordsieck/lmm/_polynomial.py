@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 from numbers import Rational
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -42,6 +42,13 @@ class Polynomial(np.polynomial.Polynomial):
         if isinstance(arg, Polynomial):
             return super().__call__(arg)
         return self._rounded()(arg)
+
+    def integ(self, m: Any = 1, k: Any = (), lbnd: Any = None) -> Self:
+        """Integrate m times from `lbnd`, with the constants k; NumPy's own version would round."""
+        offset, scale = self.mapparms()
+        low = 0 if lbnd is None else offset + scale * lbnd
+        coef = np.polynomial.polynomial.polyint(self.coef, m, k, low, 1 / scale)
+        return type(self)(coef, self.domain, self.window, self.symbol)
 
     def roots(self) -> np.ndarray:
         """Return the roots, each as often as it occurs; multiple roots lose no accuracy."""

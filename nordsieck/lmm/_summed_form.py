@@ -43,24 +43,25 @@ def _advance(
     for n in range(first, last):
         known = past @ f[n - len(past) : n] - alpha @ a[n - len(alpha) : n]
         slope, converged = f[n - 1], False
+        # Writing through ufuncs, not by assignment, saves temporaries and much compiling.
         for _ in range(MAX_ITERATIONS):
-            acceleration = known + newest * slope
-            kick = h * acceleration + lost[1]
-            velocity = p[n - 1] + kick
-            drift = h * velocity + lost[0]
-            position = q[n - 1] + drift
-            used, slope = slope, force(position, args)
-            if newest == 0:
-                converged = True
-            else:
-                moved = abs(h * h * newest) * np.abs(slope - used).max()
-                converged = moved <= TOLERANCE * (np.abs(position) + np.abs(drift)).max()
+            np.add(known, newest * slope, a[n])
+            kick = h * a[n] + lost[1]
+            np.add(p[n - 1], kick, p[n])
+            drift = h * p[n] + lost[0]
+            np.add(q[n - 1], drift, q[n])
+            used, slope = slope, force(q[n], args)
+            converged = newest == 0 or (
+                abs(h * h * newest) * np.abs(slope - used).max()
+                <= TOLERANCE * (np.abs(q[n]) + np.abs(drift)).max()
+            )
             if converged:
                 break
         if not converged:
             return n
-        lost[0], lost[1] = drift - (position - q[n - 1]), kick - (velocity - p[n - 1])
-        q[n], p[n], a[n], f[n] = position, velocity, acceleration, slope
+        np.positive(slope, f[n])
+        np.subtract(drift, q[n] - q[n - 1], lost[0])
+        np.subtract(kick, p[n] - p[n - 1], lost[1])
     return last
 
 
