@@ -79,7 +79,8 @@ def _report(example: _Example) -> str:
         raise SystemExit(f"{example.name}: {result.message}")
     errors = abs(result.y[:, -1] - example.reference) / (example.scale + np.abs(example.reference))
     digits, stats = -np.log10(errors.max()), result.stats
-    return f"{example.name:18}{digits:14.1f}{stats.steps:8}{stats.switches:10}{1e3 * min(seconds):9.2f} ms"
+    counts = f"{stats.steps:8}{stats.switches:10}"
+    return f"{example.name:18}{digits:14.1f}{counts}{1e3 * min(seconds):9.2f} ms"
 
 
 def _main() -> None:

@@ -1,5 +1,6 @@
 """Telling the user why a run failed: what happened, where, and what to try."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -75,11 +76,16 @@ class Diagnosis:
                 )
         return None
 
-    def _blow_up(self) -> str | None:
+    def exploding(self) -> int | None:
+        """The component that grows without bound, if one does."""
         history = self._state.history
         now, before = abs(self._vector(history.z)), abs(self._vector(history.y_old))
         scale = before + self._vector(self._state.settings.atol)
-        for index in np.flatnonzero((now / BLOW_UP > scale) | (now > HUGE)):
+        growing = np.flatnonzero((now / BLOW_UP > scale) | (now > HUGE))
+        return int(growing[0]) if growing.size else None
+
+    def _blow_up(self) -> str | None:
+        if (index := self.exploding()) is not None:
             return (
                 f"The solution blows up at {self._at}: {self._name(index)} grows without bound, "
                 "and the required step size is less than the spacing between numbers. Check the "
@@ -114,6 +120,10 @@ class Diagnosis:
         )
 
     def message(self, status: Status) -> str:
+        is_endless = math.isinf(self._state.t_end) and status in (Status.STALLED, Status.TOO_STIFF)
+        return self._cause(status) + is_endless * " The span is infinite, and no event has ended it."
+
+    def _cause(self, status: Status) -> str:
         state, at = self._state, self._at
         step = f"{abs(state.history.h):.2g}"
         match status:

@@ -135,6 +135,9 @@ class Integrator:
         """Return y at ``goal`` or at a terminal event; or None, with the reason in ``failure``."""
         if self._busy:
             raise RuntimeError(_BUSY)
+        if self._seconds > self.options.timeout:
+            self.failure = self._timed_out()
+            return None
         self._busy = True
         try:
             out = np.empty(self.n, self.dtype)
@@ -160,18 +163,21 @@ class Integrator:
                 self._slice = min(allowance, LONGEST_FIRST_SLICE)
             elif status >= Status.NOT_FINITE:
                 self.status = Status(status)
-                return Diagnosis(self.state, self.workspace).message(Status(status))
+                return Diagnosis(self.state, self.workspace).message(self.status)
             elif status not in _ARRIVED and (failure := self._provide(status)):
                 return failure
-            if self._seconds > self.options.timeout and self.state.reached != self.state.t_end:
-                return (
-                    f"The `timeout` of {self.options.timeout:g} s ran out at t = "
-                    f"{self.state.reached!r}. Raise it, compile `fun`, or loosen the tolerances."
-                )
             if status in _ARRIVED:
                 return None
+            if status == _PAUSED and self._seconds > self.options.timeout:
+                return self._timed_out()
             began = perf_counter()
             status = self._run(self.address, goal, allowance, out)
+
+    def _timed_out(self) -> str:
+        return (
+            f"The `timeout` of {self.options.timeout:g} s ran out at t = {self.state.reached!r}. "
+            "Raise it, compile `fun`, or loosen the tolerances."
+        )
 
     def _provide(self, status: int) -> str | None:
         """Allocate what the driver needs, or explain that it does not fit."""

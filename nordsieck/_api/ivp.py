@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import integrate
 
-from .._engine.state import NO_EVENT
+from .._engine.state import NO_EVENT, Status
 from . import checks
 from .classes import BDF, Adams, Auto
 from .events import as_list
+from .failures import Diagnosis
 from .integrator import Integrator
 from .options import METHODS, RULES, SOLVE_IVP, parse
 from .recording import Recording
@@ -22,7 +23,9 @@ MESSAGES = {
     0: "The solver successfully reached the end of the integration interval.",
     1: "A termination event occurred.",
 }
+SINGULARITY_DOUBT = 4.0  # times rtol times the time taken
 _SCIPY_METHODS = "RK23", "RK45", "DOP853", "Radau"
+_CLASSES: dict[type, str] = {Auto: "auto", Adams: "adams", BDF: "bdf"}
 
 
 def solve_ivp(
@@ -104,6 +107,8 @@ def solve_ivp(
         integrator.record(recording)
         integrator.run(t_end)
         (t, y), sol = recording.points(), recording.solution() if dense_output else None
+        if integrator.status == Status.STEP_TOO_SMALL:
+            t, y = _before_singularity(integrator, t, y)
 
     status = -1 if integrator.failure else int(integrator.state.stopped_by != NO_EVENT)
     roots: Any = (None, None) if events is None else ([], [])
@@ -131,7 +136,7 @@ def _own_method(method: Any) -> str | None:
         if method.lower() in METHODS or method in _SCIPY_METHODS:
             return METHODS.get(method.lower())
     elif isinstance(method, type) and issubclass(method, integrate.OdeSolver):
-        return {Auto: "auto", Adams: "adams", BDF: "bdf"}.get(method)
+        return _CLASSES.get(method)
     raise ValueError(
         f'`method` must be "auto", "adams", "bdf", one of SciPy\'s {_SCIPY_METHODS}, '
         f"or an OdeSolver class, not {method!r:.60}."
@@ -144,3 +149,25 @@ def _standing_still(
     """The output for an empty span or an empty system, shaped as SciPy shapes it."""
     t = np.array([t0, t_end]) if times is None else times[: 0 if t0 == t_end else None].copy()
     return t, np.repeat(y0[:, None], t.size, axis=1), Solution(Steps.constant(t0, t_end, y0))
+
+
+def _before_singularity(
+    integrator: Integrator, t: np.ndarray, y: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Drop the end of a blow-up: the true solution may not exist at those times."""
+    state = integrator.state
+    index = Diagnosis(state, integrator.workspace).exploding()
+    if index is None or not t.size:
+        return t, y
+    component = index // (1 + state.settings.is_complex)
+    rtol = np.broadcast_to(integrator.options.rtol, integrator.n)[component]
+    doubt = min(SINGULARITY_DOUBT * rtol, 0.1) * abs(state.reached - state.t_start)
+    size, kept = abs(y[component]), t.size
+    while kept > 1 and abs(state.reached - t[kept - 1]) < doubt and size[kept - 1] > size[kept - 2]:
+        kept -= 1
+    if kept < t.size:
+        integrator.failure = (
+            f"{integrator.failure} That time is uncertain by about {doubt:.1g}, so the output "
+            f"ends at t = {float(t[kept - 1])!r}."
+        )
+    return t[:kept].copy(), y[:, :kept].copy(order="F")

@@ -64,7 +64,7 @@ class _Identity:
         return isinstance(other, _Identity) and other.value is self.value
 
 
-def _fingerprint(value: Any, names: tuple[str, ...], path: tuple[Any, ...]) -> Hashable:
+def _fingerprint(value: Any, names: tuple[str, ...], path: tuple[Any, ...]) -> Any:
     """``names`` are the attributes that may be asked of it; ``path`` is how it was reached."""
     if isinstance(value, float | int | complex | str | np.generic) or value is None:
         return type(value), value.tobytes() if isinstance(value, np.generic) else repr(value)

@@ -97,7 +97,7 @@ class LinearSolver:
         is_described = self._bands or self._pattern is not None or options.jac is not None
         if self._kind in ("banded", "sparse") and not is_described:
             raise ValueError(
-                f'`linear_solver="{self._kind}"` needs `lband` and `uband`, `jac_sparsity` or `jac`.'
+                f'`linear_solver="{self._kind}"` needs the bands, `jac_sparsity` or `jac`.'
             )
 
     def _as_matrix(self, given: Any) -> Any:

@@ -14,7 +14,6 @@ from .._native.simd import ZERO, gather, square, total
 from .history import RECIPROCAL, evaluate, integral, nan_if_overflowing, product
 from .state import State, Verdict
 
-
 # Gauss's rule on the step, exact to degree 15. Its terms are all positive here, and a product of
 # values is ready long before a product of polynomials would be.
 _nodes, _weights = leggauss(Samples.lanes)
@@ -23,6 +22,7 @@ MOMENTS = Samples(_weights * (1.0 - _nodes) / 4.0)  # for the integral of −x t
 
 # A step is unstable if correcting once more would move y by this many tolerances.
 UNSETTLED = 4.0
+TINY = 1e-290  # below this, squares have lost their digits
 
 
 @kernel
@@ -41,6 +41,12 @@ def set_coefficients(s: State) -> tuple[float, float]:
     trial.lower_constant = q * total(lower * MOMENTS) / lower_leading
     trial.higher_constant = (q + 2) * total(higher * MOMENTS) / higher_leading
     return total(higher * WEIGHTS), total(values * MOMENTS) * inverse_xi[q - 1]
+
+
+@kernel
+def set_update(s: State) -> None:
+    """The multiples of r that the rows of the array gain: the coefficients of ∫Q_{q−1}."""
+    s.trial.l[0] = integral(product(s.trial.inverse_xi.scalars, s.history.order - 1))
 
 
 @kernel
@@ -66,7 +72,7 @@ def attempt(s: State) -> Verdict:
     if not trial.error_squared <= 1.0:
         return Verdict.INACCURATE
 
-    trial.l[0] = integral(product(trial.inverse_xi.scalars, s.history.order - 1))
+    set_update(s)
     evaluate(s, trial.t, trial.f)
     squares = products = ZERO
     for i in range(s.packs):
@@ -76,7 +82,7 @@ def attempt(s: State) -> Verdict:
         products += change * (trial.correction[i] * weights[i])
         trial.correction[i] = residual
     # The two evaluations give a Lipschitz constant for free: ‖change in f‖/‖change in y‖.
-    change_squared, scale = total(squares), 1.0 / (corrector * corrector * residual_squared)
+    change_squared, scale = total(squares), 1.0 / (corrector * corrector * residual_squared + TINY)
     trial.stiffness_squared = change_squared * scale
     trial.damping = -total(products) * corrector * scale
     if corrector * corrector * change_squared <= UNSETTLED * UNSETTLED:

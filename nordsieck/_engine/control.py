@@ -66,7 +66,7 @@ def max_order(s: State, family: Family) -> int:
 def _longest_step(s: State, order: int) -> float:
     h = abs(s.trial.h)
     if s.history.family == Family.ADAMS:
-        return MAX_ADAMS_RATIO * h
+        return min(MAX_ADAMS_RATIO * h, s.ringing.longest_step)
     return h * max(BDF_REACH[order] / s.trial.inverse_xi.scalars[order - 1], 1.0)
 
 

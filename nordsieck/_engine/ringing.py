@@ -1,9 +1,10 @@
-"""Keeping BDF from stalling at its stability limit.
+"""Keeping a weakly damped oscillation from ringing for ever.
 
-Orders 3 to 5 amplify a weakly damped oscillation once |hλ| nears 1. It then rings at the level
-of the tolerance for ever and holds the step there, and the error estimates take it for part of
-the solution. J knows better. When the mode that fills the error estimate should have died away
-and has not, the order is held at 2, which is A-stable, until it has.
+BDF of orders 3 to 5, and Adams too, amplify such a mode once |hλ| nears 1. It then stays at the
+level of the tolerance and holds the step there, and the error estimates take it for part of the
+solution. The equation knows better. When the mode that fills the error estimate should have died
+away and has not, it is given the chance: BDF drops to order 2, which is A-stable, and Adams
+shortens its step.
 """
 
 import math
@@ -13,13 +14,19 @@ from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Packs
 from .history import row
 from .newton import solve
-from .state import State
+from .state import Family, State
 
 A_STABLE_ORDER = 2
 INTERVAL = 10  # steps between looks
 LEAST_TURN = 0.25  # radians per step; a slower oscillation is followed faithfully
 OVERDUE = 1.3  # e-foldings that the mode has missed
 CALM = 4.0  # e-foldings for which the order is then held down
+
+ADAMS_INTERVAL = 50
+ADAMS_OVERDUE = 3.0  # doubled each time, in case the oscillation is driven
+FAINT = 300.0  # ‖z_2‖, in tolerances
+HOLD = 0.6  # the part of its step that Adams keeps
+STAGNANT = 1.2  # growth of the step that does not count
 
 
 @kernel
@@ -63,8 +70,8 @@ def _missed_decay(s: State) -> float:
     return decay if rings else 0.0
 
 
-@cold_kernel
-def look(s: State) -> None:
+@kernel
+def _look_at_bdf(s: State) -> None:
     ringing, history = s.ringing, s.history
     h = abs(history.h)
     ringing.next_look = s.counts.steps + INTERVAL
@@ -80,3 +87,35 @@ def look(s: State) -> None:
     ringing.t, ringing.h = history.t, h if decay > 0.0 else 0.0
     if ringing.missed > OVERDUE:
         ringing.calm_for, ringing.missed = CALM / decay, 0.0
+
+
+@kernel
+def _look_at_adams(s: State) -> None:
+    """Adams has no J, but each step has added the damping that it saw to ``missed``."""
+    ringing, h = s.ringing, abs(s.history.h)
+    ringing.next_look = s.counts.steps + ADAMS_INTERVAL
+    if ringing.longest_step < math.inf:
+        if not 0.0 < ringing.missed < CALM:
+            ringing.longest_step, ringing.h = math.inf, 0.0
+        return
+    is_faint = norm_squared(row(s, 2), s.history.weights, s.packs) < FAINT * FAINT
+    if not (is_faint and s.trial.stiffness_squared > LEAST_TURN**2 and h < STAGNANT * ringing.h):
+        ringing.h, ringing.missed = h, 0.0
+    elif ringing.missed > ringing.tolerated:
+        ringing.longest_step, ringing.missed = HOLD * h, 0.0
+        ringing.tolerated *= 2.0
+
+
+@cold_kernel
+def look(s: State) -> None:
+    if s.history.family == Family.ADAMS:
+        _look_at_adams(s)
+    else:
+        _look_at_bdf(s)
+
+
+@kernel
+def forget(s: State) -> None:
+    ringing = s.ringing
+    ringing.h = ringing.missed = ringing.calm_for = 0.0
+    ringing.longest_step, ringing.tolerated = math.inf, ADAMS_OVERDUE

@@ -2,7 +2,7 @@
 
 A step may hold several zeros, so its ends are not enough to go by. Unless g is far from zero
 for the way in which it is moving, the step is sampled in quarters, in shorter windows if those
-do not resolve it, and every dip towards zero between the samples is followed to its bottom.
+do not resolve it, and every turning point that comes near zero is followed to its extreme.
 """
 
 import math
@@ -19,6 +19,7 @@ PARTS = 4
 SHORTEST_WINDOW = 1.0 / 16.0  # as a part of the step
 CLEARANCE = 2.0  # g is far from zero if it is this many times further than it moves
 UNRESOLVED = 0.25  # third differences as a part of the range of the samples
+LOOKS = 16  # in each part, for turning points of the polynomial through the samples
 DIP_ITERATIONS = 12
 BISECT_EVERY = 4  # iterations, unless the bracket has shrunk enough by itself
 
@@ -111,18 +112,17 @@ def _vertex(
 
 
 @kernel
-def _bottom(event: Event, s: State, t: float, b: float, g_b: float) -> tuple[float, float]:
+def _bottom(event: Event, s: State, m: float, g_m: float, b: float, g_b: float) -> tuple[float, float]:
     """Follow a dip between the event's t and b by parabolas, from a guess, until it crosses."""
     a, g_a = event.t, event.g
     sign = math.copysign(1.0, g_a)
-    m, g_m = t, value(event, s, t)
     for _ in range(DIP_ITERATIONS):
         if not g_m * sign > 0.0:
             break
         t, expected = _vertex(a, g_a, m, g_m, b, g_b)
         # Give up once the bottom is clearly short of zero.
         room = min(g_a * sign, g_b * sign) - expected * sign
-        if not ((t - a) * (b - t) > 0.0 and t != m and 0.1 * abs(room) > expected * sign):
+        if not (min(a, b) < t < max(a, b) and t != m and 0.1 * abs(room) > expected * sign):
             break
         g = value(event, s, t)
         if g * sign < g_m * sign:
@@ -135,21 +135,35 @@ def _bottom(event: Event, s: State, t: float, b: float, g_b: float) -> tuple[flo
 
 
 @kernel
-def _dip(g: Doubles, k: int) -> float:
-    """Where between samples k and k + 1, as a fraction, g may touch zero unseen; else NaN."""
-    if not ((g[k] > 0.0 and g[k + 1] > 0.0) or (g[k] < 0.0 and g[k + 1] < 0.0)):
-        return math.nan
-    sign = math.copysign(1.0, g[k])
-    # The sharper of the bends at the two ends, counted towards zero.
-    left, right = max(k, 1), min(k + 1, PARTS - 1)
-    bend = max(
-        sign * (g[left - 1] - 2.0 * g[left] + g[left + 1]),
-        sign * (g[right - 1] - 2.0 * g[right] + g[right + 1]),
-    )
-    x = 0.5 - sign * (g[k + 1] - g[k]) / bend
-    if not (min(abs(g[k]), abs(g[k + 1])) < 0.5 * bend and -0.25 < x < 1.25):
-        return math.nan
-    return min(max(x, 0.05), 0.95)
+def _quartic(g: Doubles, x: float) -> tuple[float, float, float]:
+    """The polynomial through the samples at x = 0..4, its slope, and a bound on its error."""
+    odd, even, u = g[3] - g[1], g[3] - 2.0 * g[2] + g[1], x - 2.0
+    cubic = (g[4] - g[0] - 2.0 * odd) / 12.0
+    quartic = (g[4] - 2.0 * g[2] + g[0] - 4.0 * even) / 24.0
+    linear, square = 0.5 * odd - cubic, 0.5 * even - quartic
+    height = g[2] + u * (linear + u * (square + u * (cubic + u * quartic)))
+    slope = linear + u * (2.0 * square + u * (3.0 * cubic + u * 4.0 * quartic))
+    return height, slope, 4.0 * abs(quartic) + 0.1 * (abs(cubic) + abs(square))
+
+
+@kernel
+def _cross_part(event: Event, s: State, g: Doubles, k: int, b: float) -> bool:
+    """Move to sample k + 1, at time b, by way of the turning points; true at a root."""
+    a, before = event.t, _quartic(g, k)[1]
+    for j in range(1, LOOKS + 1):
+        after = _quartic(g, k + j / LOOKS)[1]
+        if _crosses(before, after):
+            x = (j - after / (after - before)) / LOOKS
+            t, opening = a + x * (b - a), -math.copysign(1.0, before)  # upward at a minimum
+            height, _, doubt = _quartic(g, k + x)
+            if height * opening < doubt and (t - event.t) * s.direction > 0.0 and t != b:
+                g_t = value(event, s, t)
+                if event.g * opening > 0.0 and g[k + 1] * opening > 0.0:
+                    t, g_t = _bottom(event, s, t, g_t, b, g[k + 1])
+                if _move(event, s, t, g_t):
+                    return True
+        before = after
+    return _move(event, s, b, g[k + 1])
 
 
 @kernel
@@ -178,14 +192,7 @@ def _search(event: Event, s: State, g_end: float, g: Doubles) -> None:
             continue
         for k in range(PARTS):
             t = b if k == PARTS - 1 else a + (k + 1) * part
-            if t == event.t:
-                continue
-            guess = event.t + _dip(g, k) * (t - event.t)
-            if (guess - event.t) * (t - guess) > 0.0:
-                bottom, g_bottom = _bottom(event, s, guess, t, g[k + 1])
-                if _move(event, s, bottom, g_bottom):
-                    return
-            if _move(event, s, t, g[k + 1]):
+            if t != event.t and _cross_part(event, s, g, k, t):
                 return
 
 

@@ -5,6 +5,7 @@ import math
 from .._linear.vectors import ROUNDOFF, all_finite, copy
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles, Packs
+from . import ringing
 from .clock import open_stretch, rewind_stops
 from .history import begin_with_slope, evaluate, row
 from .state import NO_EVENT, Family, State, Status
@@ -37,7 +38,8 @@ def reset(s: State, t0: float, y0: Doubles, t_end: float) -> bool:
     control.failures = control.creeping = 0
     s.newton.has_jacobian, s.newton.gamma = False, 0.0
     s.switch.bound_steps = s.switch.votes = s.switch.switched_at = 0
-    s.ringing.next_look, s.ringing.h, s.ringing.calm_for = 0, 0.0, 0.0
+    ringing.forget(s)
+    s.ringing.next_look = 0
     s.watch.step_limit = s.settings.step_limit
     s.watch.next_sample = s.watch.samples = 0
     counts.steps = counts.rejected = counts.switches = s.fun.count = 0
@@ -70,7 +72,7 @@ def _first_step(s: State) -> float:
     scale = span if span < math.inf else max(abs(t), 1.0)
     motion = max(PROBE_MOTION * _largest(s, y), 1.0)
     speed = _largest(s, trial.f)
-    probe = min(motion / speed, SPAN_SHARE * scale / PROBE_REACH * 10.0)
+    probe = min(motion / speed, PROBE_MOTION * scale)
     if not speed > 0.0:
         probe = BLIND_PROBE * scale
     probe = max(probe, min(1e-300, scale))
@@ -81,7 +83,7 @@ def _first_step(s: State) -> float:
         return probe
     for i in range(s.packs):
         trial.spare[i] -= trial.f[i]
-    h = math.sqrt(2.0 * FIRST_ERROR * probe) / math.sqrt(_largest(s, trial.spare))
+    h = math.sqrt(probe) / math.sqrt(_largest(s, trial.spare) / (2.0 * FIRST_ERROR))
     longest = max(min(PROBE_REACH * probe, SPAN_SHARE * scale), probe)
     if span <= 16.0 * ROUNDOFF * abs(t):
         longest = span

@@ -137,7 +137,9 @@ class Ringing(Struct):
     t: float  # at the last look
     h: float  # at the last look; zero if nothing rang
     missed: float  # e-foldings by which the oscillation has failed to decay
-    calm_for: float  # the time for which the order is still to be held down
+    calm_for: float  # the time for which BDF's order is still to be held down
+    longest_step: float  # while Adams is held back; else infinite
+    tolerated: float  # e-foldings, before Adams is held back
 
 
 class Watch(Struct):

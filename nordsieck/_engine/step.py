@@ -7,6 +7,7 @@ from .control import choose_order, choose_step, hold_step, shorter_step
 from .history import accept, predict, set_grid, set_order
 from .start import restart
 from .state import Family, State, Status, Verdict
+from .watch import is_blowing_up
 
 LOWER_ORDER_AFTER = 2  # failures in a row
 RESTART_AFTER = 3
@@ -22,7 +23,7 @@ def _recover(s: State, verdict: Verdict, failures: int) -> Status:
     s.counts.rejected += 1
     control.verdict = verdict
     control.failures += 1
-    if abs(s.trial.h) <= s.settings.min_step or control.h <= s.settings.min_step:
+    if s.settings.min_step > 0.0 and min(abs(s.trial.h), control.h) <= s.settings.min_step:
         return Status.MIN_STEP
     if control.failures >= MAX_FAILURES or abs(s.trial.h) < SHORTEST_STEP:
         return Status.STEP_TOO_SMALL
@@ -73,8 +74,10 @@ def step(s: State) -> Status:
     s.counts.steps += 1
     if history.family == Family.BDF:
         newton.note_accepted_step(s)
-        if s.counts.steps >= s.ringing.next_look:
-            ringing.look(s)
+    else:
+        s.ringing.missed += s.trial.damping
+    if s.counts.steps >= s.ringing.next_look:
+        ringing.look(s)
     choose_order(s, caution, top_squared, beyond_squared)
     if failures > 0:
         hold_step(s)
@@ -84,4 +87,4 @@ def step(s: State) -> Status:
         control.failures = control.creeping = 0
         return Status.OK
     control.creeping += 1
-    return Status.OK if control.creeping < MAX_CREEPING else Status.STEP_TOO_SMALL
+    return Status.STEP_TOO_SMALL if control.creeping >= MAX_CREEPING or is_blowing_up(s) else Status.OK

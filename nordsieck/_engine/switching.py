@@ -5,6 +5,8 @@ import math
 from .._linear.vectors import norm_squared
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Table
+from . import ringing
+from .control import DEEPEST_CUT
 from .history import row, set_order
 from .newton import forget_jacobian, solve
 from .state import MAX_ADAMS_ORDER, Family, State
@@ -83,7 +85,7 @@ def _suspect_stiffness(s: State) -> None:
     control, switch, damping = s.control, s.switch, s.trial.damping
     stable = STABLE_SHARE * STABLE_RANGE[control.order] * abs(s.history.h)
     if control.h * damping > stable:
-        control.h = stable / damping
+        control.h = max(stable / damping, DEEPEST_CUT * abs(s.history.h))
     if s.settings.switches:
         switch.votes = switch.votes + 1 if _bdf_would_pay(s) else 0
         if switch.votes >= VOTES or is_plainly_stiff(s):
@@ -155,10 +157,10 @@ def change_family(s: State) -> None:
         forget_jacobian(s)
     else:
         control.order = min(s.history.order, s.settings.max_adams_order)
-        s.ringing.calm_for = 0.0
     set_order(s, control.order)
     s.history.family = control.family
     control.wait = 2
+    ringing.forget(s)
     switch.bound_steps = switch.votes = 0
     switch.switched_at, switch.t = steps, s.history.t
     s.counts.switches += 1

@@ -1,35 +1,43 @@
 """Recognising a run that will not finish.
 
-A step is laboured if it has order 1 or 2 although nothing holds it there, as on a discontinuity,
-or if it is an Adams step that stability holds back. A run has stalled when most steps of a long
-window are laboured and, at their pace, the end is very many steps away.
+A step is laboured if the solution hardly bends in it, so that something other than the solution
+keeps it short: a discontinuity, noise, or the stability of Adams. A run has stalled when most
+steps of a long window are laboured and, at their pace, the end is very many steps away.
 """
 
 import math
 
+from .._linear.vectors import norm_squared
 from .._native.compiler import cold_kernel, kernel
 from .control import max_order
+from .history import row
 from .state import Family, State, Status
 
 SAMPLE_INTERVAL = 61  # steps; a prime, so as not to keep time with a cycle
 SAMPLES = 256  # in a window
 HOPELESS = 1e7  # steps
-LOW_ORDER = 2
+FAR_BEYOND = 100.0  # an infinite span counts as this many times the part that is done
+STRAIGHT = 5.0  # ‖z_2‖, in tolerances
+LOW_ORDER = 2  # a cap on the order this low makes every step nearly straight
 STIFF_STEPS = 20
-
-
-@kernel
-def _is_held_back(s: State) -> bool:
-    return s.history.family == Family.ADAMS and s.switch.bound_steps >= STIFF_STEPS
+BLOW_UP = 1e12  # growth of a component within one spacing of t
 
 
 @kernel
 def _is_laboured(s: State) -> bool:
-    history = s.history
-    if s.control.h >= s.settings.max_step:
+    if s.control.h >= s.settings.max_step or max_order(s, s.history.family) <= LOW_ORDER:
         return False
-    low = history.order <= LOW_ORDER < max_order(s, history.family)
-    return low or _is_held_back(s)
+    return norm_squared(row(s, 2), s.history.weights, s.packs) < STRAIGHT * STRAIGHT
+
+
+@cold_kernel
+def is_blowing_up(s: State) -> bool:
+    """For steps too short to move t. Following it further would only make fun overflow."""
+    now, before = row(s, 0).scalars, s.history.y_old.scalars
+    for k in range(s.n):
+        if before[k] != 0.0 and abs(now[k]) > BLOW_UP * (abs(before[k]) + s.settings.atol.scalars[k]):
+            return True
+    return False
 
 
 @cold_kernel
@@ -47,10 +55,10 @@ def inspect(s: State, goal: float) -> Status:
     if watch.samples < SAMPLES:
         return Status.OK
     watch.samples = 0
-    # With no end in sight, the measure is how long it would take to get as far again.
-    end = s.t_end if math.isfinite(s.t_end) else goal
-    distance = abs(end - t) if math.isfinite(end) else abs(t - s.t_start)
+    end = s.t_end if math.isnan(goal) else goal
+    distance = abs(end - t) if math.isfinite(end) else FAR_BEYOND * abs(t - s.t_start)
     too_slow = distance * (SAMPLES * SAMPLE_INTERVAL) > HOPELESS * abs(t - watch.t)
     if too_slow and 2 * watch.laboured > SAMPLES:
-        return Status.TOO_STIFF if _is_held_back(s) else Status.STALLED
+        is_stiff = s.history.family == Family.ADAMS and s.switch.bound_steps >= STIFF_STEPS
+        return Status.TOO_STIFF if is_stiff else Status.STALLED
     return Status.OK

@@ -88,17 +88,25 @@ class Table(Pointer[float]):
         self.values = [float(value) for value in values]
 
 
-Doubles, Ints, Packs = Pointer[float], Pointer[int], Pointer[Pack]
+Doubles = Pointer[float]
+Ints = Pointer[int]
+Packs = Pointer[Pack]
 
 #: A field that holds the address of a `Struct`, where a plain annotation would embed it.
 Ref = Annotated[T, "reference"]
 
 
-class _StructMeta(type(ctypes.Structure)):  # type: ignore[misc]
+if TYPE_CHECKING:
+    from _ctypes import _PyCStructType as _CStructMeta
+else:
+    _CStructMeta = type(ctypes.Structure)
+
+
+class _StructMeta(_CStructMeta):
     def __init__(cls, *definition: Any) -> None:
         super().__init__(*definition)
         own = cls.__annotations__
-        cls.annotations = getattr(cls, "annotations", {}) | own
+        cls.annotations: dict[str, Any] = getattr(cls, "annotations", {}) | own
         cls._fields_ = [(name, _ctypes_type(annotation)) for name, annotation in own.items()]
 
 

@@ -1,0 +1,201 @@
+"""Hard input gets the right answer or a clear failure, promptly."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from models import TIGHT, compiled_oscillator, decay, event, oscillator, robertson
+from numba import njit
+from numpy.testing import assert_allclose
+
+import nordsieck
+from nordsieck._api.options import RULES
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
+
+def assert_fails(result, *words):
+    assert result.status == -1
+    assert not result.success
+    assert np.isfinite(result.y).all()
+    assert f"t = {float(result.t[-1])!r}" in result.message
+    for word in words:
+        assert word in result.message
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+@pytest.mark.parametrize("onset", [0.0, 0.5])
+def test_derivative_that_is_not_finite(solve, bad, onset):
+    result = solve(lambda t, y: [-y[0], bad if t >= onset else 1.0], (0, 1), [1, 0])
+    assert_fails(result, "not finite", "component 1")
+    assert onset - 1e-9 <= result.t[-1] <= onset
+    assert_allclose(result.y[0], np.exp(-result.t), rtol=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("rate", "power", "end"), [(1000, 1.5, 1e4), (200, 1.25, 1000), (1e6, 1.1, 1e6), (5, 1.01, 1e3)]
+)
+def test_trial_outside_the_domain_is_retried(solve, rate, power, end):
+    result = solve(lambda t, y: -rate * y**power, (0, end), [1.0])
+    assert result.success, result.message
+    assert abs(result.y[0, -1]) < 1e-6
+
+
+@pytest.mark.parametrize("tolerances", [{}, TIGHT])
+def test_blow_up(solve, tolerances):
+    result = solve(lambda t, y: y**2, (0, 2), [1.0], **tolerances)
+    assert_fails(result, "blows up", "component 0")
+    assert abs(result.t[-1] - 1) < 10 * tolerances.get("rtol", 1e-3)
+
+
+@pytest.mark.parametrize("rtol", [1e-2, 1e-3, 1e-6, 1e-10])
+def test_output_ends_before_the_singularity(method, rtol):
+    result = nordsieck.solve_ivp(lambda t, y: y**2, (0, 2), [1], method, rtol=rtol, atol=0)
+    assert 1 - 8 * rtol < result.t[-1] < 1
+
+
+@pytest.mark.parametrize("fun", [lambda t, y: y, lambda t, y: [1e305]])
+def test_overflow_is_no_success(solve, fun):
+    assert_fails(solve(fun, (0, 1e4), [1.0]), "component 0")
+
+
+@pytest.mark.parametrize("tolerances", [{}, TIGHT])
+def test_steps_shorter_than_the_spacing_of_time(door, tolerances):
+    for method in "auto", "bdf":
+        result = door(lambda t, y: 1e9 * (1 - y), (1.7e9, 1.7e9 + 1), [0], method, **tolerances)
+        assert result.success, result.message
+        assert_allclose(result.y[0, 1:], 1, rtol=1e-3)
+        assert (np.diff(result.t) > 0).all()
+
+
+def test_large_origin_of_time_costs_no_accuracy(solve):
+    result = solve(oscillator, (1.7e9, 1.7e9 + 10), [0, 1], rtol=1e-11, atol=1e-11)
+    assert_allclose(result.y[0], np.sin(result.t - 1.7e9), atol=2e-9)
+
+
+def test_chatter_stalls(solve):
+    result = solve(lambda t, y: -np.sign(y), (0, 2), [1.0], **TIGHT)
+    assert_fails(result, "stalled", "component 0")
+    assert abs(result.t[-1] - 1) < 1e-3
+    assert len(result.t) < 40_000
+
+
+def test_stiff_problem_stalls_adams(door):
+    assert_fails(door(robertson, (0, 1e11), [1, 0, 0], "adams"), "stalled", "stiff", '"auto"')
+
+
+@pytest.mark.parametrize("rtol", [1e-5, 1e-9])
+def test_long_healthy_run_is_no_stall(method, rtol):
+    solver = nordsieck.Solver(compiled_oscillator, 0, [0, 1], 1e12, method=method, rtol=rtol, atol=rtol)
+    while solver.stats.steps < 40_000:  # with the end some 1e13 steps away
+        solver.step()
+    assert_allclose(np.hypot(*solver.y), 1, atol=1e4 * rtol)
+
+
+def test_infinite_span_without_an_event():
+    never = event(lambda t, y: y[0] + 1, terminal=True)
+    for method in "auto", "bdf", "adams":
+        result = nordsieck.solve_ivp(decay, (0, np.inf), [1.0], method, events=never)
+        assert_fails(result, "infinite")
+
+
+@pytest.mark.parametrize("span", [(0, 1e-200), (0.3, 0.1 + 0.2), (0, 5e-324), (1, 1 - 1e-15)])
+def test_tiny_spans(solve, span):
+    result = solve(decay, span, [2.0])
+    assert result.success
+    assert result.t[-1] == span[1]
+    assert_allclose(result.y, 2.0, rtol=1e-14)
+
+
+def test_min_step(solve):
+    assert_fails(solve(robertson, (0, 40), [1, 0, 0], min_step=1, **TIGHT), "`min_step`")
+    steps = np.diff(solve(decay, (0, 1), [1.0], min_step=0.01, max_step=0.05).t)
+    assert 0.01 - 1e-15 <= steps[:-1].min() <= steps.max() <= 0.05 + 1e-15
+
+
+def test_step_limit(solve):
+    result = solve(oscillator, (0, 100), [0, 1], step_limit=17)
+    assert_fails(result, "`step_limit`")
+    assert len(result.t) == 18
+
+
+@pytest.mark.parametrize("fun", [oscillator, compiled_oscillator])
+def test_timeout(door, fun):
+    assert_fails(door(fun, (0, 1e15), [0, 1], timeout=0.02, **TIGHT), "`timeout`")
+
+
+def test_zero_atol_with_a_component_that_starts_at_zero(solve):
+    result = solve(lambda t, y: [-y[0], y[0], 0.0, y[1]], (0, 1), [1, 0, 0, 0], atol=0, rtol=1e-6)
+    assert_allclose(result.y[:, -1], [np.exp(-1), 1 - np.exp(-1), 0, np.exp(-1)], rtol=1e-4)
+
+
+def test_jacobian_that_is_not_finite(door):
+    result = door(decay, (0, 1), [1.0], "bdf", jac=lambda t, y: [[np.nan]])
+    assert_fails(result, "Jacobian is not finite")
+
+
+def test_never_evaluates_outside_the_span(solve):
+    for span in (0.1, 0.7), (0.7, 0.1), (0, 1e-9):
+        times = []
+        solve(lambda t, y, times=times: times.append(t) or -y, span, [1.0])
+        assert (min(times), max(times)) == tuple(sorted(span))
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("y0", [np.nan, 0]), ("y0", [[0, 1]]), ("y0", 1.0), ("rtol", np.nan), ("atol", np.nan),
+        ("rtol", [1e-3] * 3), ("atol", [1e-3]), ("atol", -1), ("first_step", 0), ("first_step", 2),
+        ("max_step", -1), ("min_step", -1), ("max_order", 0), ("jac", np.eye(3)), ("lband", 2),
+        ("jac_sparsity", np.eye(3)), ("linear_solver", "qr"), ("step_limit", 0), ("timeout", -1),
+    ],
+)  # fmt: skip
+def test_bad_argument_is_named(door, name, value):
+    arguments = {"y0": [0, 1], name: value}
+    with pytest.raises(ValueError, match=name):
+        door(oscillator, (0, 1), **arguments)
+
+
+@pytest.mark.parametrize("span", [(0, np.nan), (np.nan, 1), (np.inf, 0), (0, 1, 2), (0,)])
+def test_bad_span_is_named(span):
+    with pytest.raises(ValueError, match="t_span"):
+        nordsieck.solve_ivp(decay, span, [1.0])
+
+
+JUNK = st.recursive(
+    st.sampled_from([None, True, "x", "bdf", b"1", 0, -1, 2, 0.5, 1j, np.nan, 10**400, {}, len]),
+    lambda inner: st.lists(inner, max_size=3) | st.tuples(inner, inner),
+    max_leaves=5,
+)
+ARGUMENTS = ["fun", "t_span", "y0", "method", "t_eval", "events", "args", *RULES]
+
+
+@pytest.mark.filterwarnings("ignore")
+@settings(max_examples=1500)
+@given(st.dictionaries(st.sampled_from(ARGUMENTS), JUNK, min_size=1, max_size=2))
+def test_malformed_arguments_raise_only_value_or_type_errors(junk):
+    good = {"fun": oscillator, "t_span": (0, 1), "y0": [0, 1], "method": "bdf"}
+    junk.pop("jit", None)  # which would only spend time on compiling
+    try:
+        result = nordsieck.solve_ivp(**good | junk)
+    except (ValueError, TypeError):
+        return
+    assert np.isfinite(result.y).all()
+
+
+def test_unset_component_is_caught(solve):
+    def forgetful(t, y, dy):
+        dy[0] = 1.0
+        if t < 0.5:
+            dy[1] = 0.0
+
+    with pytest.raises(ValueError, match="component 1 of `dy` unset"):
+        solve(forgetful, (0, 1), [0, 0], inplace=True)
+    with pytest.raises(ValueError, match="component 0 of `dy` unset"):
+        solve(_rebinding, (0, 1), [0, 0], inplace=True)
+
+
+@njit
+def _rebinding(t, y, dy):
+    dy = -y
+    return dy

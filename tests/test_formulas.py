@@ -1,0 +1,151 @@
+"""The engine's formulas against exact arithmetic, polynomials and their known orders."""
+
+from math import factorial
+
+import numpy as np
+import pytest
+from numpy.polynomial import Polynomial
+from numpy.testing import assert_allclose
+from scipy.interpolate import BarycentricInterpolator
+
+import nordsieck
+from nordsieck import lmm
+from nordsieck._engine import adams, bdf, history
+from nordsieck._native.compiler import build
+
+FORMULAS = [("adams", q) for q in range(1, 13)] + [("bdf", q) for q in range(1, 6)]
+LOOSE = 1e3  # an atol at which every step passes
+
+
+class Seeded:
+    """A scalar solver at t = 0, whose history is that of an exact solution at given past times."""
+
+    def __init__(self, family, order, fun, exact, slope, past, jac=0.0):
+        self.solver = nordsieck.Solver(
+            fun, 0.0, [exact(0.0)], method=family, rtol=1e-13, atol=LOOSE, jac=[[jac]]
+        )
+        self.solver.step()  # which finishes the set-up
+        integrator = self.solver._integrator
+        self.state, self.address = integrator.state, integrator.address
+        self.view, self.scale = integrator.workspace.rows, -past[1]
+        past, record = np.asarray(past), self.state.history
+        if family == "bdf":
+            pi = Polynomial.fit(past[: order + 1], exact(past[: order + 1]), order).convert()
+        else:
+            fitted = Polynomial.fit(past[:order], slope(past[:order]), order - 1, domain=[-1, 0])
+            pi = fitted.convert().integ(k=exact(0.0))
+        self.z[:] = 0.0
+        self.z[: len(pi.coef)] = pi.coef * self.scale ** np.arange(len(pi.coef))
+        self.table(record.ages)[: len(past)] = -past
+        self.view(record.least_atol)[:] = LOOSE
+        record.t = self.state.reached = 0.0
+        record.h, record.order = self.scale, order
+        self.state.control.order, self.state.control.wait = order, 10**6
+
+    @property
+    def z(self):
+        return self.view(self.state.history.z, 8 if self.solver.family == "bdf" else 15)[:, 0]
+
+    def table(self, pointer):
+        return self.view(pointer, 4).reshape(-1)
+
+    def step(self, h):
+        self.state.control.h, self.state.newton.gamma = h, 0.0
+        self.state.ringing.next_look = 10**6
+        self.solver.step()
+        assert self.solver.stats.rejected == 0
+        return self.solver.y[0]
+
+
+def uneven(order, seed=0):
+    steps = np.random.default_rng([seed, order]).uniform(0.05, 0.12, order + 2)
+    return -np.r_[0, np.cumsum(steps[1:])], steps[0]
+
+
+def on_polynomial(family, order, degree, past):
+    y = Polynomial(np.random.default_rng(degree).uniform(0.5, 1.0, degree + 1))
+    return y, Seeded(family, order, lambda t, _: [y.deriv()(t)], y, y.deriv(), past)
+
+
+@pytest.mark.parametrize(("family", "q"), FORMULAS)
+def test_even_steps_give_the_textbook_coefficients(family, q):
+    _, seeded = on_polynomial(family, q, 1, -np.arange(q + 3.0))
+    trial = seeded.state.trial
+    trial.h = 1.0
+    build(history.set_grid).call(seeded.address)
+    module, oracle = (adams, lmm.adams_moulton) if family == "adams" else (bdf, lmm.bdf)
+    methods = {k: oracle(k - (family == "adams")) for k in range(max(q - 1, 1), q + 2)}
+    constants = {k: abs(float(m.error_constant)) * factorial(k + 1) for k, m in methods.items()}
+    leading, error_constant = build(module.set_coefficients).call(seeded.address)
+    if family == "adams":
+        build(adams.set_update).call(seeded.address)
+
+    l = np.array(methods[q].nordsieck_vector, float)
+    assert_allclose(seeded.table(trial.l)[1 : q + 1], l[1:] / (l[1] if family == "adams" else 1))
+    assert_allclose(leading, float(methods[q + (family == "adams")].beta[-1]), rtol=1e-13)
+    assert_allclose(error_constant / trial.to_derivative, constants[q], rtol=1e-12)
+    assert_allclose(trial.higher_constant, constants[q + 1], rtol=1e-12)
+    if q > 1:
+        assert_allclose(trial.lower_constant, constants[q - 1], rtol=1e-12)
+
+
+@pytest.mark.parametrize(("family", "q"), FORMULAS)
+def test_uneven_steps_are_exact_on_polynomials(family, q):
+    past, h = uneven(q)
+    y, seeded = on_polynomial(family, q, q + (family == "adams"), past)
+    for ratio in 1.0, 0.6, 1.2:
+        assert_allclose(seeded.step(ratio * h), y(seeded.solver.t), rtol=1e-10)
+
+
+@pytest.mark.parametrize(("family", "q"), [f for f in FORMULAS if f[1] <= 8])
+def test_milne_estimate_is_the_local_error_of_the_unextrapolated_formula(family, q):
+    past, h = uneven(q)
+    y, seeded = on_polynomial(family, q, q + 1, past)
+    result = seeded.step(h)
+    estimate = LOOSE * np.sqrt(seeded.state.trial.error_squared)
+    if family == "adams":
+        nodes = np.r_[h, past[: q - 1]]
+        slope = Polynomial.fit(nodes, y.deriv()(nodes), q - 1, domain=[-1, 0]).convert()
+        assert_allclose(estimate, abs(slope.integ(k=y(0))(h) - y(h)), rtol=1e-4)
+    else:
+        # From an exact history the correction holds the local error too, which adds its share.
+        xi = (h - past[: q + 1]) / h
+        share = 1 / (xi[q] * (1 / xi[:q]).sum())
+        assert_allclose(estimate, abs(result - y(h)) * (1 + share), rtol=1e-6)
+
+
+@pytest.mark.parametrize(("family", "q"), [f for f in FORMULAS if f[1] <= 6])
+def test_observed_order(family, q):
+    def error(steps):
+        past = -np.arange(q + 3.0) * 2 / steps
+        exact = lambda t: np.exp(-t)  # noqa: E731
+        seeded = Seeded(family, q, lambda t, y: -y, exact, lambda t: -exact(t), past, jac=-1.0)
+        return [seeded.step(2 / steps) for _ in range(steps)][-1] - exact(seeded.solver.t)
+
+    observed = np.log2(error(40) / error(80))
+    assert abs(observed - (q + (family == "adams"))) < 0.25
+
+
+@pytest.mark.parametrize(("family", "q"), [f for f in FORMULAS if 1 < f[1] <= 8])
+def test_order_changes_keep_what_is_interpolated(family, q):
+    past, _ = uneven(q)
+    seeded = Seeded(family, q, lambda t, y: y, np.exp, np.exp, past)
+    before = seeded.z[: q + 1].copy()
+    build(history.set_order).call(seeded.address, q - 1)
+    pi, kept = Polynomial(seeded.z[:q]), past[: q - (family == "adams")]
+    matched = pi.deriv()(kept / seeded.scale) / seeded.scale if family == "adams" else None
+    assert_allclose(pi(kept / seeded.scale) if matched is None else matched, np.exp(kept))
+    build(history.set_order).call(seeded.address, q)
+    assert_allclose(seeded.z[: q + 1], before, rtol=1e-9)
+
+
+@pytest.mark.parametrize("q", range(1, 5))
+def test_bdf_array_interpolates_the_latest_values(q):
+    solver = nordsieck.Solver(lambda t, y: -y * t, 0.0, [1.0], method="bdf", max_order=q)
+    points = [(0.0, 1.0)]
+    while solver.t < 1.5:
+        solver.step()
+        points.append((solver.t, solver.y[0]))
+    t, y = np.array(points[-solver.order - 1 :]).T
+    inside = solver.t - 0.3 * solver.step_size
+    assert_allclose(solver.interpolate(inside), BarycentricInterpolator(t, y)(inside), rtol=1e-12)
