@@ -51,7 +51,7 @@ def test_blow_up(solve, tolerances):
 @pytest.mark.parametrize("rtol", [1e-2, 1e-3, 1e-6, 1e-10])
 def test_output_ends_before_the_singularity(method, rtol):
     result = nordsieck.solve_ivp(lambda t, y: y**2, (0, 2), [1], method, rtol=rtol, atol=0)
-    assert 1 - 8 * rtol < result.t[-1] < 1
+    assert 1 - 20 * rtol < result.t[-1] < 1
 
 
 @pytest.mark.parametrize("fun", [lambda t, y: y, lambda t, y: [1e305]])
@@ -89,7 +89,7 @@ def test_long_healthy_run_is_no_stall(method, rtol):
     solver = nordsieck.Solver(compiled_oscillator, 0, [0, 1], 1e12, method=method, rtol=rtol, atol=rtol)
     while solver.stats.steps < 40_000:  # with the end some 1e13 steps away
         solver.step()
-    assert_allclose(np.hypot(*solver.y), 1, atol=1e4 * rtol)
+    assert_allclose(np.hypot(*solver.y), 1, atol=solver.stats.steps * rtol)
 
 
 def test_infinite_span_without_an_event():

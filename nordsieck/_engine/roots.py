@@ -20,6 +20,7 @@ SHORTEST_WINDOW = 1.0 / 16.0  # as a part of the step
 CLEARANCE = 2.0  # g is far from zero if it is this many times further than it moves
 UNRESOLVED = 0.25  # third differences as a part of the range of the samples
 LOOKS = 16  # in each part, for turning points of the polynomial through the samples
+TURN_BISECTIONS = 30
 DIP_ITERATIONS = 12
 BISECT_EVERY = 4  # iterations, unless the bracket has shrunk enough by itself
 
@@ -147,16 +148,27 @@ def _quartic(g: Doubles, x: float) -> tuple[float, float, float]:
 
 
 @kernel
+def _turning_point(g: Doubles, x: float, slope_before: float) -> float:
+    """Bisect the last look, which ended at x."""
+    width = 1.0 / LOOKS
+    for _ in range(TURN_BISECTIONS):
+        width *= 0.5
+        if _crosses(slope_before, _quartic(g, x - width)[1]):
+            x -= width
+    return x
+
+
+@kernel
 def _cross_part(event: Event, s: State, g: Doubles, k: int, b: float) -> bool:
     """Move to sample k + 1, at time b, by way of the turning points; true at a root."""
     a, before = event.t, _quartic(g, k)[1]
     for j in range(1, LOOKS + 1):
         after = _quartic(g, k + j / LOOKS)[1]
         if _crosses(before, after):
-            x = (j - after / (after - before)) / LOOKS
+            x = _turning_point(g, k + j / LOOKS, before) - k
             t, opening = a + x * (b - a), -math.copysign(1.0, before)  # upward at a minimum
             height, _, doubt = _quartic(g, k + x)
-            if height * opening < doubt and (t - event.t) * s.direction > 0.0 and t != b:
+            if height * opening < doubt and min(event.t, b) < t < max(event.t, b):
                 g_t = value(event, s, t)
                 if event.g * opening > 0.0 and g[k + 1] * opening > 0.0:
                     t, g_t = _bottom(event, s, t, g_t, b, g[k + 1])
