@@ -10,9 +10,10 @@ from numpy.polynomial.legendre import leggauss
 
 from .._native.compiler import kernel
 from .._native.datatypes import Samples
-from .._native.simd import ZERO, gather, square, total
+from .._native.simd import ZERO, gather, larger, square, total
 from .history import RECIPROCAL, evaluate, integral, nan_if_overflowing, product
 from .state import State, Verdict
+from .weights import concentration
 
 # Gauss's rule on the step, exact to degree 15. Its terms are all positive here, and a product of
 # values is ready long before a product of polynomials would be.
@@ -57,16 +58,18 @@ def attempt(s: State) -> Verdict:
     corrector, error_constant = set_coefficients(s)
 
     evaluate(s, trial.t, trial.f)
-    squares = overflow = ZERO
+    squares = peaks = overflow = ZERO
     for i in range(s.packs):
         residual = h * gather(trial.f, i) - trial.slope[i]
         y = trial.predicted[i] + corrector * residual
         trial.correction[i] = residual
         trial.y[i] = trial.argument[i] = y
-        squares += square(residual * weights[i])
+        term = square(residual * weights[i])
+        squares, peaks = squares + term, larger(term, peaks)
         overflow += nan_if_overflowing(y)
     residual_squared = total(squares)
-    trial.error_squared = error_constant * error_constant * residual_squared
+    trial.concentration = concentration(s, squares, peaks)
+    trial.error_squared = error_constant**2 * trial.concentration * residual_squared
     if total(overflow) != 0.0:
         return Verdict.NOT_FINITE
     if not trial.error_squared <= 1.0:

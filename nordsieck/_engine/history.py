@@ -114,7 +114,7 @@ def accept(s: State) -> tuple[float, float]:
     history.ages[0] = times_x(history.ages[0] + trial.h)
     history.t_old, history.t, history.t_fraction = history.t, trial.t, trial.t_fraction
     history.h = trial.h
-    return total(lower), total(higher)
+    return trial.concentration * total(lower), trial.concentration * total(higher)
 
 
 @kernel

@@ -8,9 +8,10 @@ import math
 from .._linear.vectors import ROUNDOFF, all_finite, copy, norm_squared
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Packs
-from .._native.simd import ZERO, gather, square, total
+from .._native.simd import ZERO, gather, larger, square, total
 from .history import evaluate, inside, nan_if_overflowing
 from .state import State, Verdict
+from .weights import concentration
 
 MAX_ITERATIONS = 4
 ITERATION_TOLERANCE = 0.04  # the error that the iteration may leave
@@ -139,15 +140,17 @@ def _improve(s: State, f: Packs, beta: float, drift: float, error_constant: floa
         trial.residual[i] = gamma * gather(f, i) - (beta * trial.slope[i] + trial.correction[i])
     if not _solve_with_drift(s, drift):
         return math.inf
-    updates = corrections = ZERO
+    updates = squares = peaks = ZERO
     for i in range(s.packs):
         correction = trial.correction[i] + trial.update[i]
         y = trial.predicted[i] + correction
         trial.correction[i] = correction
         trial.y[i] = trial.argument[i] = y
         updates += square(trial.update[i] * weights[i]) + nan_if_overflowing(y)
-        corrections += square(correction * weights[i])
-    trial.error_squared = error_constant * error_constant * total(corrections)
+        term = square(correction * weights[i])
+        squares, peaks = squares + term, larger(term, peaks)
+    trial.concentration = concentration(s, squares, peaks)
+    trial.error_squared = error_constant**2 * trial.concentration * total(squares)
     return total(updates)
 
 

@@ -175,6 +175,7 @@ class Trial(Struct):
     lower_constant: float  # C_{q−1}
     higher_constant: float  # C_{q+1}
     error_squared: float  # E_q²
+    concentration: float  # the factor in it that is due to a few large components
     stiffness_squared: float  # (h·L)², with L the Lipschitz constant that Adams saw
     damping: float  # the part of h·L that opposes the change in y: −hλ for a real mode
     predicted: Packs  # z_0 and z_1 of the prediction

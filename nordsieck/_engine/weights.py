@@ -6,12 +6,24 @@ component has changed sign once, it is held to a significant digit some way belo
 """
 
 from .._native.compiler import kernel
-from .._native.datatypes import Pack
-from .._native.simd import larger, magnitude, smaller, swap_pairs, where_negative
+from .._native.datatypes import Pack, Table
+from .._native.simd import larger, largest, magnitude, smaller, swap_pairs, total, where_negative
 from .state import State
 
 SIGNIFICANCE = 0.2  # atol shrinks to this part of the component
 DEPTH = 1e-3  # but no lower than this part of itself
+
+# A mean lets one component among many be far outside its tolerance. So the square of the norm is
+# at least this part of the largest square, for Adams and for BDF, which aims lower anyway.
+PEAK_SHARE = Table([0.5, 0.03])
+
+
+@kernel
+def concentration(s: State, squares: Pack, peaks: Pack) -> float:
+    """The factor by which a mean square is raised, given the lanes' sums and largest terms."""
+    if s.packs == 1:
+        return 1.0
+    return max(1.0, PEAK_SHARE[s.history.family] * s.n * largest(peaks) / (total(squares) + 1e-300))
 
 
 @kernel

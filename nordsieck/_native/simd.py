@@ -78,13 +78,22 @@ def _vector_constant(context: Any, builder: Any, kind: VectorType, vector: Vecto
     return ir.Constant(context.get_value_type(kind), [DOUBLE(value) for value in vector.values])
 
 
+def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    while (half := _lanes(vector) // 2) > 0:
+        low, high = (_shuffle(builder, vector, range(k, k + half)) for k in (0, half))
+        vector = combine(low, high)
+    return builder.extract_element(vector, INT32(0))
+
+
 @instruction
 def total(builder: Any, vector: V) -> float:
     """The sum of the lanes, added pairwise."""
-    while (half := _lanes(vector) // 2) > 0:
-        low, high = (_shuffle(builder, vector, range(k, k + half)) for k in (0, half))
-        vector = builder.fadd(low, high)
-    return builder.extract_element(vector, INT32(0))
+    return _fold(builder, vector, builder.fadd)
+
+
+@instruction
+def largest(builder: Any, vector: V) -> float:
+    return _fold(builder, vector, lambda a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
 @instruction
