@@ -86,7 +86,9 @@ def test_stiff_problem_stalls_adams(door):
 
 @pytest.mark.parametrize("rtol", [1e-5, 1e-9])
 def test_long_healthy_run_is_no_stall(method, rtol):
-    solver = nordsieck.Solver(compiled_oscillator, 0, [0, 1], 1e12, method=method, rtol=rtol, atol=rtol)
+    solver = nordsieck.Solver(
+        compiled_oscillator, 0, [0, 1], 1e12, method=method, rtol=rtol, atol=rtol
+    )
     while solver.stats.steps < 40_000:  # with the end some 1e13 steps away
         solver.step()
     assert_allclose(np.hypot(*solver.y), 1, atol=solver.stats.steps * rtol)

@@ -4,6 +4,7 @@ A backend sees a complex system as a real one of twice the size.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,6 +53,7 @@ class Backend:
 
     def use(self, factor: Callable[..., bool], solve: Callable[..., bool]) -> None:
         self.struct.factor, self.struct.solve = build(factor).address, build(solve).address
+        self.factor = partial(build(factor).call, address_of(self.struct))
 
     def load(self, jacobian: Any) -> bool:
         """Take a real matrix, dense or sparse, as J; false if this storage cannot hold it."""

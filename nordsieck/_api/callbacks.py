@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from math import prod
 from typing import Any
 from weakref import WeakMethod
@@ -91,13 +91,37 @@ class Role:
         return np.ascontiguousarray(values, self.result_dtype)
 
 
+class Arguments:
+    """The ``args`` that all the callbacks of a problem share."""
+
+    def __init__(self, values: tuple[Any, ...]) -> None:
+        self._values = values
+        self.is_exposed = False  # to a user's compiled code, which may replace them
+
+    @property
+    def values(self) -> tuple[Any, ...]:
+        return self._box.contents() if self.is_exposed and self._box else self._values
+
+    @cached_property
+    def _box(self) -> Box | None:
+        return _boxed(self._values)
+
+    @property
+    def types(self) -> Any:
+        return self._box.types if self._box else _NO_ARGS
+
+    @property
+    def address(self) -> int:
+        return self._box.address if self._box else 0
+
+
 class Binding:
     """A function and its ``args``. It owns everything that its struct points to."""
 
     struct: Callback
     is_native = True
 
-    def set_args(self, args: tuple[Any, ...]) -> None:
+    def set_args(self, args: Arguments) -> None:
         raise NotImplementedError
 
     def assume_gil(self) -> None:
@@ -108,13 +132,13 @@ class PythonBinding(Binding):
     struct: PythonCallback
     is_native = False
 
-    def __init__(self, function: Callable[..., Any], role: Role, args: tuple[Any, ...]) -> None:
+    def __init__(self, function: Callable[..., Any], role: Role, args: Arguments) -> None:
         if role.in_place:
             function = partial(_call_in_place, function, np.empty(role.n, role.dtype))
         elif role.vectorized:
             function = partial(_call_on_column, function)
         new_state, convert = partial(np.empty, role.n, role.dtype), role.convert
-        self._arguments = [new_state(), new_state(), *args]
+        self._arguments = [new_state(), new_state(), *args.values]
         self._borrowed = function, new_state, convert
         self.struct = struct = PythonCallback.from_buffer_copy(_PYTHON_TYPES)
         role.describe(struct)
@@ -126,8 +150,8 @@ class PythonBinding(Binding):
         struct.result_width = role.result_dtype.itemsize // 8
         struct.result_dtype = id(role.result_dtype)
 
-    def set_args(self, args: tuple[Any, ...]) -> None:
-        self._arguments[2:] = args
+    def set_args(self, args: Arguments) -> None:
+        self._arguments[2:] = args.values
 
     def assume_gil(self) -> None:
         self.struct.holds_gil = True
@@ -170,7 +194,7 @@ class _NativeBinding(Binding):
 class CBinding(_NativeBinding):
     """A ``scipy.LowLevelCallable``."""
 
-    def __init__(self, function: LowLevelCallable, role: Role, args: tuple[Any, ...]) -> None:
+    def __init__(self, function: LowLevelCallable, role: Role, args: Arguments) -> None:
         if role.name != "fun" or function.signature.replace(" ", "") != C_SIGNATURE.replace(
             " ", ""
         ):
@@ -184,25 +208,25 @@ class CBinding(_NativeBinding):
         self.struct.invoke = build(adaptors.invoke_c).address
         self.struct.function, self.struct.user_data = adaptors.c_addresses(function)
 
-    def set_args(self, args: tuple[Any, ...]) -> None:
-        if args:
+    def set_args(self, args: Arguments) -> None:
+        if args.values:
             raise ValueError("A LowLevelCallable takes no `args`; give it `user_data` instead.")
 
 
 class JittedBinding(_NativeBinding):
     """A function under ``numba.njit``, or a plain one that ``jit=True`` puts there."""
 
-    def __init__(self, function: Any, role: Role, args: tuple[Any, ...]) -> None:
+    def __init__(self, function: Any, role: Role, args: Arguments) -> None:
         super().__init__(role)
         self._function, self._role, self._is_plain = function, role, not is_jitted(function)
         self.set_args(args)
 
-    def set_args(self, args: tuple[Any, ...]) -> None:
-        role, box = self._role, _boxed(args)
+    def set_args(self, args: Arguments) -> None:
+        role = self._role
         jitted = jit.compiled(self._function, role.name) if self._is_plain else self._function
         # The adaptors are kept on the function, so that they go when it does.
         known = vars(jitted).setdefault("_nordsieck_adaptors", {})
-        args_type = box.types if box else _NO_ARGS
+        args_type = args.types
         key = role.name, role.dtype, role.in_place, role.vectorized, role.state_first, args_type
         adaptor = known.get(key)
         if adaptor is None:
@@ -212,11 +236,12 @@ class JittedBinding(_NativeBinding):
                 if self._is_plain:
                     raise jit.explain(error, self._function, role.name) from None
                 raise
-        self.struct.invoke, self.struct.arguments = adaptor.address, box.address if box else 0
-        self._adaptor, self._box = adaptor, box
+        self.struct.invoke, self.struct.arguments = adaptor.address, args.address
+        self._adaptor, self._args = adaptor, args
 
 
 _NO_ARGS = types.Tuple(())
+NO_ARGUMENTS = Arguments(())
 
 
 def _boxed(args: tuple[Any, ...]) -> Box | None:
@@ -252,7 +277,7 @@ def _compile_adaptor(function: Any, role: Role, args: Any) -> Native:
     return adaptors.adapt_returning(function, role.name, state, out, args, role.state_first)
 
 
-def bind(function: Any, role: Role, args: tuple[Any, ...]) -> Binding:
+def bind(function: Any, role: Role, args: Arguments) -> Binding:
     """Choose the fastest way in which the engine can call ``function``."""
     if isinstance(function, LowLevelCallable):
         return CBinding(function, role, args)
@@ -272,4 +297,6 @@ def weakly(method: Callable[..., Any]) -> Callable[..., Any]:
 def hook(method: Callable[[float, np.ndarray], bool], state: State) -> Binding:
     """Bind one of our own methods, which the engine calls with t and the real view of y."""
     call = weakly(method)
-    return PythonBinding(lambda t, y: float(call(t, y)), Role("hook", state.n, REAL, ()), ())
+    return PythonBinding(
+        lambda t, y: float(call(t, y)), Role("hook", state.n, REAL, ()), NO_ARGUMENTS
+    )

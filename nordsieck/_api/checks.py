@@ -11,15 +11,17 @@ from .callbacks import COMPLEX, REAL
 NOT_FINITE = "All components of the initial state `y0` must be finite."
 
 
-def numbers(name: str, value: Any, allow_complex: bool = False) -> np.ndarray:
-    """A new C-ordered array of doubles, or of complex doubles."""
+def numbers(name: str, value: Any, allow_complex: bool = False, copy: bool = True) -> np.ndarray:
+    """A C-ordered array of doubles, or of complex doubles."""
     try:
         array = np.asarray(value)
         is_complex = array.dtype.kind == "c"
         if array.dtype.kind == "O":  # fractions and the like; NumPy would make None into NaN
             return np.array([float(item) for item in array.flat]).reshape(array.shape)
         if array.dtype.kind in "fiub" or (is_complex and allow_complex):
-            return array.astype(COMPLEX if is_complex else REAL, order="C")
+            return array.astype(
+                COMPLEX if is_complex else REAL, order="C", copy=copy or not array.flags.aligned
+            )
     except (ValueError, OverflowError) as error:
         raise ValueError(f"`{name}` is not an array of numbers: {error}") from None
     except TypeError:

@@ -1,24 +1,42 @@
 """Event functions: reading their attributes, binding them, and collecting their roots."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._engine.events import EventSet, begin, scan
+from .._engine.events import EventSet, act, begin, scan
 from .._engine.roots import PARTS, Event
 from .._native.compiler import build
 from .._native.memory import address_of
 from . import checks
-from .callbacks import Binding, Role, bind
+from .callbacks import Arguments, Binding, Role, bind
 from .memory import enlarged
 
 
-def as_list(events: Any) -> list[Any]:
+class EventSpec(NamedTuple):
+    """An event with its attributes, which pickling a compiled function would lose."""
+
+    function: Any
+    direction: float
+    terminal: int
+    action: Any
+
+
+def specs(events: Any) -> list[EventSpec]:
     try:
-        return [] if events is None else [events] if callable(events) else list(events)
+        functions = [] if events is None else [events] if callable(events) else list(events)
     except TypeError:
         raise TypeError("`events` must be a callable or a sequence of them.") from None
+    return [
+        EventSpec(
+            event,
+            checks.number("direction", getattr(event, "direction", 0.0)),
+            _terminal_count(event),
+            getattr(event, "action", None),
+        )
+        for event in functions
+    ]
 
 
 def _terminal_count(event: Any) -> int:
@@ -33,21 +51,24 @@ def _terminal_count(event: Any) -> int:
 
 
 class EventFunctions:
-    def __init__(self, functions: list[Any], fun: Role, args: tuple[Any, ...]) -> None:
+    def __init__(self, events: list[EventSpec], fun: Role, args: Arguments) -> None:
         self._fun = fun
         self.bindings: list[Binding] = []
         self.members: list[Event] = []
-        for k, function in enumerate(functions):
-            binding = bind(function, fun.sibling(f"events[{k}]", ()), args)
-            direction = checks.number("direction", getattr(function, "direction", 0.0))
-            member = Event(function=address_of(binding.struct), terminal=_terminal_count(function))
-            member.direction = math.copysign(direction != 0, direction)
-            self.bindings.append(binding)
+        for k, (function, direction, terminal, action) in enumerate(events):
+            member = Event(direction=math.copysign(direction != 0, direction), terminal=terminal)
+            self.bindings.append(bind(function, fun.sibling(f"events[{k}]", ()), args))
+            member.function = address_of(self.bindings[-1].struct)
+            if action is not None:
+                self.bindings.append(bind(action, fun.sibling("action", (fun.n,)), args))
+                member.action = address_of(self.bindings[-1].struct)
             self.members.append(member)
         self._addresses = np.array([address_of(member) for member in self.members], np.uint64)
         self._samples = np.empty(PARTS + 1)
         self.struct = struct = EventSet(scan=build(scan).address, begin=build(begin).address)
-        struct.members, struct.count = address_of(self._addresses), len(functions)
+        struct.members, struct.count = address_of(self._addresses), len(events)
+        if any(event.action is not None for event in events):
+            struct.act = build(act).address
         struct.samples = address_of(self._samples)
 
     def keep_roots(self) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.state import State, Status, Verdict
+from .._engine.state import Events, State, Status, Verdict
 from .._native.adaptors import UNSET_BITS
 from . import storage
 from .workspace import Workspace
@@ -103,6 +103,11 @@ class Diagnosis:
                 f"The Jacobian is not finite at {self._at}, and no shorter step avoids it. "
                 "Check `jac`, or whether `fun` is defined on both sides of the solution."
             )
+        if verdict == Verdict.NEGATIVE:
+            return (
+                f"No step from {self._at} keeps {self._worst()} from going negative. "
+                "Check the model, or what `nonnegative` names."
+            )
         if verdict == Verdict.SINGULAR:
             return f"The iteration matrix is singular at {self._at} for every step. Check `jac`."
         if verdict == Verdict.DIVERGED:
@@ -121,10 +126,13 @@ class Diagnosis:
 
     def message(self, status: Status) -> str:
         is_endless = math.isinf(self._state.t_end) and status in (Status.STALLED, Status.TOO_STIFF)
-        return self._cause(status) + is_endless * " The span is infinite, and no event has ended it."
+        return (
+            self._cause(status) + is_endless * " The span is infinite, and no event has ended it."
+        )
 
     def _cause(self, status: Status) -> str:
         state, at = self._state, self._at
+        address: Any = state.events
         step = f"{abs(state.history.h):.2g}"
         match status:
             case Status.NOT_FINITE:
@@ -152,6 +160,18 @@ class Diagnosis:
                 return (
                     f"The `step_limit` of {state.settings.step_limit} steps was reached at {at}. "
                     "Raise it, or loosen the tolerances."
+                )
+            case Status.BAD_CHANGE:
+                index = np.argmin(np.isfinite(self._vector(state.trial.y)))
+                return (
+                    f"A jump or an action at {at} gave a value that is not finite in "
+                    f"{self._name(index)}. Check what it returns."
+                )
+            case Status.ACCUMULATING:
+                return (
+                    f"Events accumulate at {at}: event {Events.from_address(address).culprit} fires at "
+                    "ever shorter intervals, so time cannot pass that point. Make the model come "
+                    "to rest there, or give the event a `terminal` count."
                 )
             case Status.OUT_OF_TIMES:
                 return (

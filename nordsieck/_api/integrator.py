@@ -7,29 +7,27 @@ from typing import Any
 import numpy as np
 
 from .._engine import driver, interpolant, start
-from .._engine.state import MAX_ADAMS_ORDER, MAX_BDF_ORDER, Family, State, Status
+from .._engine.state import MAX_ADAMS_ORDER, MAX_BDF_ORDER, NO_EVENT, Family, State, Status
 from .._native.calls import call
 from .._native.compiler import build
 from .._native.memory import address_of
-from . import checks
-from .callbacks import COMPLEX, Binding, Role, bind
-from .events import EventFunctions
+from . import checks, pace
+from .bounds import Bounds
+from .callbacks import COMPLEX, Arguments, Binding, Role, bind
+from .events import EventFunctions, EventSpec
 from .failures import Diagnosis
 from .linear import LinearSolver
 from .options import Options
-from .recording import Recording
+from .progress import RESOLUTION, Progress
+from .recording import Recording, Tracer
 from .results import Stats
+from .schedule import Schedule
 from .solution import Steps
 from .workspace import Workspace
 
 ONE_STEP = math.nan  # as a goal
 LEAST_ATOL = 1e-300  # stands in for zero
-
-# The compiled loop runs in slices, counted in calls of fun, between which Python sees Ctrl-C.
-SLICE_SECONDS = 0.03
-FIRST_SLICE = 8
-SLICE_GROWTH = 32
-LONGEST_FIRST_SLICE = 8192
+LONGEST_FIRST_SLICE = 8192  # calls; fun may have become slower since the last run
 
 
 class Integrator:
@@ -44,34 +42,46 @@ class Integrator:
         method: str,
         options: Options,
         args: tuple[Any, ...] = (),
-        events: list[Any] | None = None,
+        events: list[EventSpec] | None = None,
     ) -> None:
         self.state = state = State()
         self.address = address_of(state)
         self.n, self.dtype, self.options = y0.size, y0.dtype, options
         self.failure: str | None = None
-        self.status = Status.OK  # of the last failure in the engine
         self.recording: Recording | None = None
-        self._slice, self._seconds, self._busy = FIRST_SLICE, 0.0, False
+        self._slice, self.seconds, self._busy = pace.FIRST_SLICE, 0.0, False
+        self.args = Arguments(args)
+        self._progress = Progress(options.progress) if options.progress else None
+        self._is_watched = bool(self._progress) or options.timeout < math.inf
         if options.first_step > abs(t_end - t0) > 0:
             raise ValueError("`first_step` exceeds the span.")
         self._configure(method)
 
         role = Role("fun", self.n, self.dtype, (self.n,), options.jit, options.state_first)
         role.in_place, role.vectorized = options.inplace, options.vectorized
-        self.bindings: list[Binding] = [bind(fun, role, args)]
+        self.bindings: list[Binding] = [bind(fun, role, self.args)]
         self.fun = self.bindings[0].struct
+        self.bounds = None
+        if options.nonnegative is not False:
+            self.bounds = Bounds(state, self.fun, options.nonnegative)
+            self.fun = self.bounds.struct
         state.fun = address_of(self.fun)
-        self.events = EventFunctions(events, role, args) if events else None
+        self.events = EventFunctions(events, role, self.args) if events else None
         if self.events:
             state.events = address_of(self.events.struct)
             self.bindings += self.events.bindings
+        if options.tstops is not None or options.jumps:
+            self._schedule = Schedule(state, role, options, self.args)
+            self.bindings += self._schedule.bindings
+        self.tracer = Tracer() if options.trace else None
+        if self.tracer:
+            state.trace = address_of(self.tracer.struct)
         # Other Python callbacks are called so rarely that they can take the GIL each time.
         self.is_native = all(binding.is_native for binding in self.bindings)
-        self.linear = LinearSolver(state, role, options, args)
+        self.linear = LinearSolver(state, role, options, self.args)
         if method == "bdf" and self.n:
             self.linear.allocate()
-        self._reset = build(start.reset).call
+        self._reset, state.reset, _ = build(start.reset)
         self.reset(t0, y0, t_end)
         engine = build(driver.run)
         state.engine = engine.address
@@ -109,23 +119,39 @@ class Integrator:
                     f"`{name}` has wrong shape: {tolerance.shape} for {self.n} components."
                 )
             self.workspace.vector(getattr(settings, name))[:] = tolerance
-        if options.tstops is not None:
-            state.stops.times, state.stops.count = address_of(options.tstops), len(options.tstops)
 
     def reset(self, t0: float, y0: np.ndarray, t_end: float) -> None:
         """``y0`` must be contiguous, and of this integrator's size and type."""
         if self._busy:
-            raise RuntimeError(_BUSY)
+            self.check_idle()
         if not self._reset(self.address, t0, y0, t_end):
-            raise ValueError(checks.NOT_FINITE)
-        self.failure, self._seconds = None, 0.0
+            raise ValueError(_NEGATIVE if np.isfinite(y0).all() else checks.NOT_FINITE)
+        self.failure, self.seconds = None, 0.0
 
-    def set_args(self, args: tuple[Any, ...]) -> None:
+    def check_idle(self) -> None:
         if self._busy:
-            raise RuntimeError(_BUSY)
+            raise RuntimeError(
+                "This solver is already running, in another thread or around this callback."
+            )
+
+    def set_args(self, values: tuple[Any, ...]) -> None:
+        self.check_idle()
+        args = Arguments(values)
         for binding in self.bindings + self.linear.bindings:
             binding.set_args(args)
-        self.linear.args = args
+        self.args = self.linear.args = args
+
+    def detach(self) -> None:
+        """Get ready to be run by compiled code that cannot return to Python."""
+        self.check_idle()
+        if self.is_native and not self.linear.backend and self.state.settings.switches:
+            self.linear.allocate()
+        if not self.is_native or self.linear.needs_python or self._is_watched:
+            raise TypeError(
+                "Inside a compiled function, a Solver can use nothing that needs Python: Python "
+                "callbacks, the sparse solver, a `preconditioner` or a `timeout`."
+            )
+        self.args.is_exposed, self.failure = True, None
 
     def record(self, recording: Recording) -> None:
         self.recording = recording
@@ -134,61 +160,98 @@ class Integrator:
     def run(self, goal: float) -> np.ndarray | None:
         """Return y at ``goal`` or at a terminal event; or None, with the reason in ``failure``."""
         if self._busy:
-            raise RuntimeError(_BUSY)
-        if self._seconds > self.options.timeout:
-            self.failure = self._timed_out()
-            return None
+            self.check_idle()
         self._busy = True
         try:
             out = np.empty(self.n, self.dtype)
-            began = perf_counter()
-            status = self._run(self.address, goal, self._slice, out)
-            if status or self.options.timeout < math.inf:
+            if self._is_watched:
+                self.failure = self._run_watched(goal, out)
+            else:
+                began = perf_counter()
+                status = self._run(self.address, goal, self._slice, out)
+                if not status:
+                    return out
                 self.failure = self._attend(status, goal, out, began)
-                if self.failure:
-                    return None
-            return out
+            return None if self.failure else out
         finally:
             self._busy = False
+
+    def _run_watched(self, goal: float, out: np.ndarray) -> str | None:
+        """Run with an eye on the clock, and in stages if there is progress to report."""
+        state, progress = self.state, self._progress
+        stage = RESOLUTION * (state.t_end - state.t_start) if progress else math.inf
+        failure = self.timed_out() if self.seconds > self.options.timeout else None
+        while not failure:
+            is_last = (
+                not abs(goal - state.reached) > abs(stage) or state.reached + stage == state.reached
+            )
+            target, began = goal if is_last else state.reached + stage, perf_counter()
+            status = self._run(self.address, target, self._slice, out)
+            failure = self._attend(status, target, out, began)
+            if progress and not failure:
+                is_due = self._fraction() >= min(progress.fraction + 0.9 * RESOLUTION, 1.0)
+                failure = self._look_up() if is_due else None
+            if is_last or state.stopped_by != NO_EVENT:
+                break
+        if progress and (failure or state.stopped_by != NO_EVENT):
+            progress.close()
+        return failure
 
     def _attend(self, status: int, goal: float, out: np.ndarray, began: float) -> str | None:
         """Do what the driver asks and resume it, until it arrives or fails."""
         allowance = self._slice
         while True:
             seconds = perf_counter() - began
-            self._seconds += seconds
-            if status == _PAUSED:
-                growth = min(SLICE_SECONDS / (seconds + 1e-9), SLICE_GROWTH)
-                allowance = int(allowance * growth) + 1
-                self._slice = min(allowance, LONGEST_FIRST_SLICE)
-            elif status >= Status.NOT_FINITE:
-                self.status = Status(status)
-                return Diagnosis(self.state, self.workspace).message(self.status)
-            elif status not in _ARRIVED and (failure := self._provide(status)):
-                return failure
+            self.seconds += seconds
             if status in _ARRIVED:
                 return None
-            if status == _PAUSED and self._seconds > self.options.timeout:
-                return self._timed_out()
+            if status == _PAUSED:
+                allowance = pace.next_slice(allowance, seconds)
+                self._slice = min(allowance, LONGEST_FIRST_SLICE)
+            if failure := self._look_up() if status == _PAUSED else self.serve(status):
+                return failure
             began = perf_counter()
             status = self._run(self.address, goal, allowance, out)
 
-    def _timed_out(self) -> str:
+    def _fraction(self) -> float:
+        state = self.state
+        done, span = state.reached - state.t_start, state.t_end - state.t_start
+        return 1.0 if done == span else done / span
+
+    def _look_up(self) -> str | None:
+        """Between slices: report progress, and tell whether the run is to stop."""
+        if self._progress and self._progress.asks_to_stop(self._fraction()):
+            return f"The run was stopped by `progress` at t = {self.state.reached!r}."
+        is_late = self.seconds > self.options.timeout and self.state.reached != self.state.t_end
+        return self.timed_out() if is_late else None
+
+    def timed_out(self) -> str:
         return (
             f"The `timeout` of {self.options.timeout:g} s ran out at t = {self.state.reached!r}. "
             "Raise it, compile `fun`, or loosen the tolerances."
         )
 
-    def _provide(self, status: int) -> str | None:
-        """Allocate what the driver needs, or explain that it does not fit."""
+    def explain(self) -> str | None:
+        """Why the run has failed, if it has."""
+        if self.state.failed and not self.failure:
+            return self.serve(self.state.failed)
+        return self.failure
+
+    def serve(self, status: int) -> str | None:
+        """Allocate what the driver needs; or return why the run has failed."""
         t = self.state.reached
+        if status >= Status.NOT_FINITE:
+            return Diagnosis(self.state, self.workspace).message(Status(status))
+        growing: dict[int, Any] = {
+            Status.OUTPUT_FULL: self.recording,
+            Status.ROOTS_FULL: self.events,
+            Status.TRACE_FULL: self.tracer,
+        }
         try:
             if status == Status.NEEDS_LINEAR_SOLVER:
                 self.linear.allocate()
-            elif status == Status.ROOTS_FULL and self.events:
-                self.events.grow()
-            elif self.recording:
-                self.recording.grow()
+            else:
+                growing[status].grow()
         except MemoryError as error:
             if status == Status.NEEDS_LINEAR_SOLVER:
                 return f"The problem turned stiff at t = {t!r}. {error}"
@@ -212,8 +275,7 @@ class Integrator:
 
     def evaluate(self, t: float, y: Any) -> np.ndarray:
         """Call fun outside the integration."""
-        if self._busy:
-            raise RuntimeError(_BUSY)
+        self.check_idle()
         argument, out = np.zeros((2, self.workspace.width))
         argument.view(self.dtype)[: self.n] = y
         build(call).call(self.state.fun, float(t), argument, out)
@@ -224,7 +286,11 @@ class Integrator:
         history = self.state.history
         rows = np.empty((history.order + 1, self.workspace.width))
         build(interpolant.copy_step).call(self.address, len(rows) - 1, rows)
-        return Steps.single(history.t_old, history.t, rows, self.n, self.dtype)
+        return Steps.single(history.t_old, history.t, rows, self.n, self.dtype, self.floor)
+
+    @property
+    def floor(self) -> np.ndarray | None:
+        return self.bounds.floor.copy() if self.bounds else None
 
     @property
     def stats(self) -> Stats:
@@ -240,5 +306,5 @@ class Integrator:
         return self.fun.count - self.state.counts.difference_calls
 
 
-_BUSY = "This solver is already running, in another thread or around this callback."
+_NEGATIVE = "`y0` is negative in a component that `nonnegative` names."
 _PAUSED, _ARRIVED = int(Status.PAUSED), (int(Status.OK), int(Status.EVENT))

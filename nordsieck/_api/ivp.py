@@ -10,19 +10,14 @@ from scipy import integrate
 from .._engine.state import NO_EVENT, Status
 from . import checks
 from .classes import BDF, Adams, Auto
-from .events import as_list
+from .events import specs
 from .failures import Diagnosis
 from .integrator import Integrator
 from .options import METHODS, RULES, SOLVE_IVP, parse
 from .recording import Recording
-from .results import Result
+from .results import MESSAGES, Result
 from .solution import Solution, Steps
 
-# Clients compare these with SciPy's.
-MESSAGES = {
-    0: "The solver successfully reached the end of the integration interval.",
-    1: "A termination event occurred.",
-}
 SINGULARITY_DOUBT = 4.0  # times rtol times the time taken
 _SCIPY_METHODS = "RK23", "RK45", "DOP853", "Radau"
 _CLASSES: dict[type, str] = {Auto: "auto", Adams: "adams", BDF: "bdf"}
@@ -82,6 +77,8 @@ def solve_ivp(
     """
     name = _own_method(method)
     if name is None:
+        if any(event.action is not None for event in specs(events)):
+            raise ValueError(f"An event's `action` needs a method of nordsieck, not {method!r}.")
         for option, value in options.items():
             if option in RULES and not RULES[option].in_scipy and value is not None:
                 raise ValueError(f"`{option}` needs a method of nordsieck, not {method!r}.")
@@ -94,7 +91,7 @@ def solve_ivp(
     parsed = parse(options, SOLVE_IVP)
     parsed.vectorized = bool(vectorized)
     integrator = Integrator(
-        fun, t0, state, t_end, name, parsed, checks.arguments(args), as_list(events)
+        fun, t0, state, t_end, name, parsed, checks.arguments(args), specs(events)
     )
     if integrator.events:
         integrator.events.keep_roots()
@@ -106,14 +103,18 @@ def solve_ivp(
             recording.keep_steps(integrator.workspace.width)
         integrator.record(recording)
         integrator.run(t_end)
-        (t, y), sol = recording.points(), recording.solution() if dense_output else None
-        if integrator.status == Status.STEP_TOO_SMALL:
+        (t, y), sol = (
+            recording.points(),
+            recording.solution(integrator.floor) if dense_output else None,
+        )
+        if integrator.state.failed == Status.STEP_TOO_SMALL:
             t, y = _before_singularity(integrator, t, y)
 
     status = -1 if integrator.failure else int(integrator.state.stopped_by != NO_EVENT)
     roots: Any = (None, None) if events is None else ([], [])
     t_events, y_events = integrator.events.roots() if integrator.events else roots
     stats = integrator.stats
+    extras = {"trace": integrator.tracer.trace()} if integrator.tracer else {}
     return Result(
         message=integrator.failure or MESSAGES[status],
         success=status >= 0,
@@ -127,6 +128,7 @@ def solve_ivp(
         njev=stats.jacobians,
         nlu=stats.factorizations,
         stats=stats,
+        **extras,
     )
 
 

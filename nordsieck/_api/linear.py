@@ -16,7 +16,17 @@ from .._native.compiler import build
 from .._native.memory import address_of
 from . import checks, memory
 from .backends import Backend, Banded, Dense, Krylov, Work, unpack
-from .callbacks import COMPLEX, Binding, PythonBinding, Role, bind, hook, weakly
+from .callbacks import (
+    COMPLEX,
+    NO_ARGUMENTS,
+    Arguments,
+    Binding,
+    PythonBinding,
+    Role,
+    bind,
+    hook,
+    weakly,
+)
 from .options import Options
 from .sparse_backend import Sparse
 
@@ -56,7 +66,7 @@ def _bands_of(pattern: Any) -> tuple[int, int, int]:
 
 
 class LinearSolver:
-    def __init__(self, state: State, fun: Role, options: Options, args: tuple[Any, ...]) -> None:
+    def __init__(self, state: State, fun: Role, options: Options, args: Arguments) -> None:
         self._state, self._fun, self._options, self.args = state, fun, options, args
         self._is_complex, self._kind = fun.dtype == COMPLEX, options.linear_solver
         self.backend: Backend | None = None
@@ -206,7 +216,7 @@ class LinearSolver:
     def _renew_in_python(self, t: float, y: np.ndarray) -> bool:
         y = y.view(self._fun.dtype)
         leading = (y, t) if self._fun.state_first else (t, y)
-        matrix = self._as_matrix(self._jac(*leading, *self.args))
+        matrix = self._as_matrix(self._jac(*leading, *self.args.values))
         if not _is_finite(matrix):
             return False
         self.adopt(matrix)
@@ -227,10 +237,55 @@ class LinearSolver:
         if not backend.load(matrix):
             raise ValueError("`jac` has entries outside the band of `lband` and `uband`.")
 
+    @property
+    def needs_python(self) -> bool:
+        is_python = bool(self._hooks) or not all(binding.is_native for binding in self.bindings)
+        return is_python or isinstance(self.backend, Sparse)
+
+    def save(self) -> dict[str, Any]:
+        """What `restore` needs to make the present factors again."""
+        backend, newton, fields = self.backend, self._state.newton, {}
+        if isinstance(backend, Krylov):
+            return {"set_up_at": self._set_up_at} if self._hooks and newton.gamma else {}
+        if backend and newton.has_jacobian and self._constant is None:
+            fields["jacobian"] = backend.jacobian
+        if isinstance(backend, Sparse) and backend.order and not backend.struct.forgets_order:
+            fields |= {"order": np.array(backend.order), "own_order": backend.struct.has_own_order}
+        if isinstance(backend, Banded):
+            fields["bands"] = np.array([backend.struct.lower, backend.struct.upper])
+        return fields
+
+    def restore(self, fields: dict[str, Any]) -> None:
+        state = self._state
+        if not state.newton.has_jacobian:
+            state.newton.gamma = 0.0
+            return
+        if self._make is None and "bands" in fields:
+            self._install(Banded(state, *np.clip(fields["bands"], 0, state.n).tolist()))
+        elif self._make is None and "order" in fields:
+            self._install(Sparse(state, fields["jacobian"]))
+        elif self.backend is None:
+            self.allocate()
+        if "jacobian" in fields:
+            self.adopt(fields["jacobian"])
+        backend = self.backend
+        assert backend is not None
+        system = backend.struct
+        if isinstance(backend, Sparse) and "order" in fields:
+            if not (np.sort(fields["order"]) == np.arange(state.n)).all():
+                raise ValueError("its order of pivots is not a permutation")
+            backend.use_order(*np.array(fields["order"], np.int64))
+            system.has_own_order = fields["own_order"]
+        system.gamma, system.y = state.newton.gamma, state.history.z
+        if "set_up_at" in fields:
+            self._set_up_preconditioner(float(fields["set_up_at"][0]), fields["set_up_at"][1:])
+        elif state.newton.gamma:
+            backend.factor()
+
     def _install_preconditioner(self, backend: Krylov) -> None:
         if self._options.preconditioner is not None:
             role = Role("preconditioner", self._fun.n, self._fun.dtype, (self._fun.n,))
-            apply = PythonBinding(weakly(self._precondition), role, ())
+            apply = PythonBinding(weakly(self._precondition), role, NO_ARGUMENTS)
             self._hooks = [hook(self._set_up_preconditioner, self._state), apply]
             backend.struct.set_up, backend.struct.precondition = (
                 address_of(binding.struct) for binding in self._hooks
@@ -239,13 +294,15 @@ class LinearSolver:
     def _set_up_preconditioner(self, t: float, y: np.ndarray) -> bool:
         assert self.backend is not None
         gamma = self.backend.struct.gamma
-        made = self._options.preconditioner(t, y.view(self._fun.dtype), gamma, *self.args)
+        made = self._options.preconditioner(
+            t, y.copy().view(self._fun.dtype), gamma, *self.args.values
+        )
         if not callable(made):
             raise TypeError(
                 "`preconditioner(t, y, gamma, *args)` must return a callable or a LinearOperator, "
                 f"not {type(made).__name__}."
             )
-        self._preconditioner = made
+        self._preconditioner, self._set_up_at = made, np.r_[t, y]
         return True
 
     def _precondition(self, t: float, vector: np.ndarray) -> Any:

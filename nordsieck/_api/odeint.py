@@ -114,7 +114,7 @@ def odeint(
     options.state_first = not tfirst
     _set_limits(options, t_end - t0, h0, hmax, hmin, mxstep, mxordn, mxords)
     if tcrit is not None:
-        options.tstops = np.unique(checks.times("tcrit", np.atleast_1d(tcrit)))
+        options.tstops = checks.times("tcrit", np.atleast_1d(tcrit))
     if Dfun is not None:
         checks.function("Dfun", Dfun)
         options.jac = (lambda *given: np.transpose(Dfun(*given))) if col_deriv else Dfun
@@ -179,7 +179,7 @@ def _set_limits(
 
 
 def _failure_message(integrator: Integrator) -> str:
-    if integrator.status == Status.STEP_LIMIT:
+    if integrator.state.failed == Status.STEP_LIMIT:
         return EXCESS_WORK
     is_newton = integrator.state.control.verdict in (Verdict.DIVERGED, Verdict.SINGULAR)
     return NEWTON_FAILURES if is_newton else ERROR_FAILURES

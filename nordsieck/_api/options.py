@@ -14,7 +14,8 @@ from .._engine.state import MAX_ADAMS_ORDER, MAX_BDF_ORDER
 from . import checks
 
 SOLVE_IVP, SOLVER, CLASSES = "nordsieck.solve_ivp", "nordsieck.Solver", "SciPy's solve_ivp"
-EVERYWHERE = SOLVE_IVP, SOLVER, CLASSES
+ENSEMBLE = "nordsieck.solve_ensemble"
+EVERYWHERE = SOLVE_IVP, SOLVER, CLASSES, ENSEMBLE
 
 METHODS = {"auto": "auto", "lsoda": "auto", "adams": "adams", "bdf": "bdf"}
 LINEAR_SOLVERS = "auto", "dense", "banded", "sparse", "gmres"
@@ -40,7 +41,11 @@ class Options:
     preconditioner: Any = None
     step_limit = 0
     timeout = math.inf
+    progress: Any = False
+    trace = False
     tstops: np.ndarray | None = None
+    jumps: list[tuple[float, Any]] | None = None
+    nonnegative: bool | np.ndarray = False
 
     # Not options, but ways in which the front ends differ.
     vectorized = False
@@ -73,6 +78,38 @@ def _linear_solver(name: str, value: Any) -> str:
     return value.lower()
 
 
+def _progress(name: str, value: Any) -> Any:
+    return value if callable(value) else checks.flag(name, value)
+
+
+def _stops(name: str, value: Any) -> np.ndarray:
+    return checks.times(name, np.atleast_1d(checks.numbers(name, value)))
+
+
+def _jumps(name: str, value: Any) -> list[tuple[float, Any]]:
+    try:
+        pairs = [(t, change) for t, change in value]
+    except (TypeError, ValueError):
+        raise TypeError(f"`{name}` must be a sequence of pairs (t, change).") from None
+    jumps = []
+    for t, change in pairs:
+        if not callable(change):
+            change = checks.numbers(name, change, allow_complex=True)
+            if not np.isfinite(change).all():
+                raise ValueError(f"`{name}` must add finite amounts.")
+        jumps.append((checks.finite(name, t), change))
+    return jumps
+
+
+def _components(name: str, value: Any) -> bool | np.ndarray:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    indices = np.array(value, ndmin=1)
+    if indices.ndim != 1 or (indices.size and indices.dtype.kind not in "iub"):
+        raise TypeError(f"`{name}` must be True, or the indices of components.")
+    return indices if indices.size else False
+
+
 def _checked_later(name: str, value: Any) -> Any:
     """For what only its user can check, since that needs the size of the system."""
     return value
@@ -101,6 +138,12 @@ RULES = {
     "preconditioner": Rule(checks.function),
     "step_limit": Rule(partial(checks.integer, least=1)),
     "timeout": Rule(checks.positive),
+    "progress": Rule(_progress, (SOLVE_IVP, CLASSES, ENSEMBLE)),
+    "trace": Rule(checks.flag, (SOLVE_IVP,)),
+    "tstops": Rule(_stops),
+    # SciPy's loop joins one step to the next, and has no way to show a state that jumps.
+    "jumps": Rule(_jumps, (SOLVE_IVP, SOLVER, ENSEMBLE)),
+    "nonnegative": Rule(_components),
 }
 
 
@@ -120,7 +163,7 @@ def parse(given: dict[str, Any], entry_point: str) -> Options:
         rule = RULES.get(name)
         if rule is None:
             unknown.append(f"`{name}`")
-        elif value is not None:
+        elif value is not None and not (value is False and getattr(Options, name) is False):
             if entry_point not in rule.entry_points:
                 homes = " or ".join(rule.entry_points)
                 raise ValueError(f"{entry_point} cannot honour `{name}`; use {homes}.")

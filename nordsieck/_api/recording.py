@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from .._engine import state
 from .._engine.recorder import DETAIL_COUNT, Recorder, record
 from .._engine.state import MAX_ADAMS_ORDER
+from .._engine.step import MAX_FAILURES, TRACE_COLUMNS
 from .._native.compiler import build
 from .._native.memory import address_of
 from . import memory
 from .memory import enlarged
+from .results import Trace
 from .solution import Solution, Steps
 
 FIRST_DOUBLES = 8192  # the space with which a growing array starts
@@ -82,11 +85,31 @@ class Recording:
         self._values[self.struct.count :] = np.nan
         return self._result
 
-    def solution(self) -> Solution:
+    def solution(self, floor: np.ndarray | None) -> Solution:
         steps, y0 = self.struct.steps, self._y0
         if steps == 0:
             return Solution(Steps.constant(self._t0, self._t0, y0))
         first_rows = self._first_rows[: steps + 1].copy()
         times = self._breaks[: steps + 1].copy(), self._ends[:steps].copy()
         rows = self._rows[: first_rows[-1]].copy()
-        return Solution(Steps(*times, first_rows, rows, y0.size, y0.dtype))
+        kept = Steps(*times, first_rows, rows, y0.size, y0.dtype, floor)
+        starts_with_jump = (rows[1].view(y0.dtype)[: y0.size] != y0).any()
+        return Solution(kept.preceded_by(y0) if starts_with_jump else kept)
+
+
+class Tracer:
+    """The attempted steps."""
+
+    def __init__(self) -> None:
+        self.struct, self._rows = state.Trace(), np.empty((2 * MAX_FAILURES, TRACE_COLUMNS))
+        self.grow()
+
+    def grow(self) -> None:
+        self._rows = enlarged(self._rows)
+        self.struct.rows, self.struct.capacity = address_of(self._rows), len(self._rows)
+
+    def trace(self) -> Trace:
+        t, h, order, family, verdict = self._rows[: self.struct.count].T
+        names = np.array([member.name.lower() for member in state.Family])
+        accepted = verdict == state.Verdict.PASSED
+        return Trace(t.copy(), h.copy(), order.astype(int), names[family.astype(int)], accepted)

@@ -2,15 +2,38 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from . import storage
 
+# Clients compare these with SciPy's.
+MESSAGES = {
+    0: "The solver successfully reached the end of the integration interval.",
+    1: "A termination event occurred.",
+}
+
+
+class _Record(Mapping[str, Any]):
+    _kind: ClassVar[str]
+
+    def __getitem__(self, name: str) -> Any:
+        return vars(self)[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(vars(self))
+
+    def __len__(self) -> int:
+        return len(vars(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return storage.reduce(self._kind, dict(self))
+
 
 @dataclass(eq=False)
-class Stats(Mapping[str, Any]):
+class Stats(_Record):
     """Counts of work, as attributes and as a mapping.
 
     Attributes
@@ -32,17 +55,28 @@ class Stats(Mapping[str, Any]):
     factorizations: Any
     switches: Any
 
-    def __getitem__(self, name: str) -> Any:
-        return vars(self)[name]
+    _kind = "stats"
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(vars(self))
 
-    def __len__(self) -> int:
-        return len(vars(self))
+@dataclass(eq=False)
+class Trace(_Record):
+    """One entry for each attempted step, as attributes and as a mapping.
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return storage.reduce("stats", dict(self))
+    Attributes
+    ----------
+    t : numpy.ndarray
+        Where the attempt ended.
+    step_size, order, family, accepted : numpy.ndarray
+        Its length, its order, "adams" or "bdf", and whether it passed.
+    """
+
+    t: np.ndarray
+    step_size: np.ndarray
+    order: np.ndarray
+    family: np.ndarray
+    accepted: np.ndarray
+
+    _kind = "trace"
 
 
 class Result(OptimizeResult):
@@ -53,4 +87,5 @@ class Result(OptimizeResult):
 
 
 storage.register("stats", lambda fields: Stats(**fields))
+storage.register("trace", lambda fields: Trace(**fields))
 storage.register("result", Result)

@@ -24,14 +24,15 @@ class Steps:
         rows: np.ndarray,
         n: int,
         dtype: np.dtype,
+        floor: np.ndarray | None = None,
     ) -> None:
         self.breaks, self.ends, self.first_rows, self.rows = breaks, ends, first_rows, rows
-        self.n, self.dtype = n, dtype
+        self.n, self.dtype, self.floor = n, dtype, floor
 
     @classmethod
-    def single(cls, t_old: float, t: float, rows: np.ndarray, n: int, dtype: np.dtype) -> "Steps":
+    def single(cls, t_old: float, t: float, rows: np.ndarray, *state: Any) -> "Steps":
         breaks = np.array([t_old, t])
-        return cls(breaks, breaks[1:], np.array([0, len(rows)], np.int64), rows, n, dtype)
+        return cls(breaks, breaks[1:], np.array([0, len(rows)], np.int64), rows, *state)
 
     @classmethod
     def constant(cls, t_old: float, t: float, y: np.ndarray) -> "Steps":
@@ -50,16 +51,27 @@ class Steps:
             self.rows, width // Pack.lanes, times, times.size, out,
         )  # fmt: skip
         values = out.view(self.dtype)[:, : self.n]
+        if self.floor is not None:
+            values = np.maximum(values, self.floor)
         return values[0].copy() if times.ndim == 0 else values.T.copy(order="F")
 
     def step(self, k: int) -> "Steps":
         rows = self.rows[self.first_rows[k] : self.first_rows[k + 1]]
-        return Steps.single(self.breaks[k], self.ends[k], rows, self.n, self.dtype)
+        return Steps.single(self.breaks[k], self.ends[k], rows, self.n, self.dtype, self.floor)
+
+    def preceded_by(self, y0: np.ndarray) -> "Steps":
+        """Add a step of no width, which holds the state before a jump at the very start."""
+        times = (np.r_[self.breaks[0], array] for array in (self.breaks, self.ends))
+        rows = np.zeros((2 + len(self.rows), self.rows.shape[1]))
+        rows.view(self.dtype)[:2, : self.n], rows[2:] = y0, self.rows
+        first_rows = np.r_[0, self.first_rows + 2]
+        return Steps(next(times), next(times), first_rows, rows, self.n, self.dtype, self.floor)
 
     def fields(self) -> dict[str, Any]:
         return {
             "breaks": self.breaks,
             "ends": self.ends,
+            "floor": self.floor,
             "orders": np.diff(self.first_rows) - 1,
             "rows": self.rows.view(self.dtype)[:, : self.n].copy(),
         }
@@ -75,7 +87,7 @@ class Steps:
         first_rows = np.concatenate([[0], np.cumsum(orders + 1)])
         if not 1 <= orders.min() <= orders.max() < first_rows[-1] == len(rows):
             raise ValueError("its orders do not fit its coefficients")
-        return cls(breaks, ends, first_rows, _pad(rows), rows.shape[1], rows.dtype)
+        return cls(breaks, ends, first_rows, _pad(rows), rows.shape[1], rows.dtype, fields["floor"])
 
 
 def _pad(rows: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The solver as an object that its owner steps."""
 
+import copy
 import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -8,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine.state import NO_EVENT, Family
-from . import checks
+from . import checkpoint, checks, storage
 from .callbacks import COMPLEX
-from .events import as_list
+from .events import EventSpec, specs
 from .failures import IntegrationError
 from .integrator import ONE_STEP, Integrator
-from .options import SOLVER, method_name, parse
+from .options import SOLVER, Options, method_name, parse
 from .results import Stats
 
 
@@ -39,6 +40,12 @@ class Solver:
     **options
         As for `solve_ivp`.
 
+    Notes
+    -----
+    A solver can be pickled or copied in mid-run, and continues bit for bit. One with compiled
+    callbacks can be passed into an ``@njit`` function, where `reset`, `step`, `advance`, `t`, `y`
+    and `event` work.
+
     Examples
     --------
     >>> solver = Solver(lambda t, y: -y, 0.0, [1.0], rtol=1e-8, atol=1e-10)
@@ -47,6 +54,7 @@ class Solver:
     """
 
     __module__ = "nordsieck"
+    _addresses: tuple[int, int]  # for compiled code
 
     def __init__(
         self,
@@ -60,11 +68,25 @@ class Solver:
         args: Iterable[Any] = (),
         **options: Any,
     ) -> None:
-        self._t_bound, self._args = checks.number("t_bound", t_bound), checks.arguments(args)
-        self._integrator = Integrator(
-            fun, checks.finite("t0", t0), checks.initial_state(y0), self._t_bound,
-            method_name(method), parse(options, SOLVER), self._args, as_list(events),
+        t0, t_bound = checks.finite("t0", t0), checks.number("t_bound", t_bound)
+        self._set_up(
+            fun, t0, checks.initial_state(y0), t_bound,
+            method_name(method), parse(options, SOLVER), checks.arguments(args), specs(events),
         )  # fmt: skip
+
+    def _set_up(
+        self,
+        fun: Any,
+        t0: float,
+        y0: np.ndarray,
+        t_bound: float,
+        method: str,
+        options: Options,
+        args: tuple[Any, ...],
+        events: list[EventSpec],
+    ) -> None:
+        self._fun, self._method, self._events = fun, method, events
+        self._integrator = Integrator(fun, t0, y0, t_bound, method, options, args, events)
         self._state = self._integrator.state
         self._history = self._state.history
         self._shape = (self._integrator.n,)
@@ -115,7 +137,7 @@ class Solver:
         RuntimeError
             If the solver is already at `t_bound`.
         """
-        if self._state.reached == self._t_bound and self._state.halt == NO_EVENT:
+        if self._state.reached == self._state.t_end and self._state.halt == NO_EVENT:
             raise RuntimeError("The solver has reached `t_bound`; call `reset` to go on.")
         self._run(ONE_STEP)
 
@@ -139,7 +161,7 @@ class Solver:
         """
         if type(t) is not float:
             t = checks.number("t", t)
-        first, last = self._history.t_old, self._t_bound
+        first, last = self._history.t_old, self._state.t_end
         if not (first <= t <= last or last <= t <= first):
             raise ValueError(
                 f"`t` = {t!r} must lie between the start of the last step, {first!r}, "
@@ -149,9 +171,9 @@ class Solver:
 
     def _run(self, goal: float) -> np.ndarray:
         integrator = self._integrator
-        y = None if integrator.failure else integrator.run(goal)
+        y = None if integrator.failure or self._state.failed else integrator.run(goal)
         if y is None:
-            raise IntegrationError(str(integrator.failure), self.t, self.y)
+            raise IntegrationError(str(integrator.explain()), self.t, self.y)
         return y
 
     def interpolate(self, t: ArrayLike, derivative: int = 0) -> np.ndarray:
@@ -210,13 +232,10 @@ class Solver:
         state: Any = y0
         if not (is_plain and state.shape == self._shape and state.flags.carray):
             state = self._fitted(y0)
-        t_end = self._t_bound if t_bound is None else checks.number("t_bound", t_bound)
+        t_end = self._state.t_end if t_bound is None else checks.number("t_bound", t_bound)
         if args is not None or integrator.options.jit:
-            new_args = self._args if args is None else checks.arguments(args)
-            integrator.set_args(new_args)
-            self._args = new_args
+            integrator.set_args(integrator.args.values if args is None else checks.arguments(args))
         integrator.reset(t0, state, t_end)
-        self._t_bound = t_end
 
     def _fitted(self, y0: ArrayLike) -> np.ndarray:
         state = checks.initial_state(y0)
@@ -225,3 +244,39 @@ class Solver:
         if state.dtype == COMPLEX != self._integrator.dtype:
             raise TypeError("`y0` is complex, but this solver was made for a real state.")
         return state.astype(self._integrator.dtype, copy=False)
+
+    def _fields(self) -> dict[str, Any]:
+        integrator = self._integrator
+        return {
+            "fun": self._fun,
+            "method": self._method,
+            "options": vars(integrator.options).copy(),
+            "args": integrator.args.values,
+            "events": [event._asdict() for event in self._events],
+            "size": integrator.n,
+            "is_complex": bool(integrator.dtype == COMPLEX),
+            "state": checkpoint.save(integrator),
+        }
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return storage.reduce("solver", self._fields())
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Solver":
+        if not callable(self._fun):  # a C function cannot be copied, and need not be
+            memo[id(self._fun)] = self._fun
+        return _restore(copy.deepcopy(self._fields(), memo))
+
+
+def _restore(fields: dict[str, Any]) -> Solver:
+    solver = Solver.__new__(Solver)
+    y0 = np.zeros(fields["size"], complex if fields["is_complex"] else float)
+    solver._set_up(
+        fields["fun"], 0.0, y0, math.inf, method_name(fields["method"]),
+        parse(fields["options"], SOLVER), tuple(fields["args"]),
+        [EventSpec(**event) for event in fields["events"]],
+    )  # fmt: skip
+    checkpoint.load(solver._integrator, fields["state"])
+    return solver
+
+
+storage.register("solver", _restore)

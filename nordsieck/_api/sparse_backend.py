@@ -64,7 +64,7 @@ class Sparse(Backend):
         self.forget_order()
 
     def forget_order(self) -> None:
-        self.struct.nodes, self.order = 0, None
+        self.struct.nodes, self.struct.has_own_order, self.order = 0, False, None
 
     def group_columns(self) -> None:
         n, colours = self.n, np.arange(self.n, dtype=np.int64)
@@ -106,9 +106,12 @@ class Sparse(Backend):
             )
         except RuntimeError:
             return False
-        order = _ints(factors.perm_r), _ints(factors.perm_c)
+        # The first order depends on the pattern alone, so it can serve every run alike.
+        has_own_order = self.struct.nodes > 0
+        order = _ints(factors.perm_r if has_own_order else factors.perm_c), _ints(factors.perm_c)
         del factors
         self.use_order(*order)
+        self.struct.has_own_order = has_own_order
         return True
 
     def use_order(self, row_position: np.ndarray, column_position: np.ndarray) -> None:

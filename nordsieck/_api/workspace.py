@@ -15,6 +15,7 @@ _VECTORS = {
     "newton": ["y_at_jacobian"],
     "trial": [
         "predicted", "slope", "correction", "y", "f", "argument", "residual", "update", "spare",
+        "allowed",
     ],
 }  # fmt: skip
 _TABLE_SPACE = Poly.lanes * sum(map(len, _TABLES.values()))
@@ -28,6 +29,7 @@ class Workspace:
         self.width = width = padded(n) + Pack.lanes * (padded(n) % _CACHE_STRIDE == 0)
         rows = _VECTOR_COUNT + max_order + 1 + SPARE_ROWS
         self._block = aligned_zeros(_TABLE_SPACE + rows * width)
+        self.ages = self._block[: Poly.lanes]  # the first table
         self.size = self._block.size
         self._start = address = address_of(self._block)
         for layout, length in (_TABLES, Poly.lanes), (_VECTORS, width):

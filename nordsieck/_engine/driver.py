@@ -6,13 +6,13 @@ That one mechanism serves Ctrl-C, time limits, growing output and allocation on 
 
 import math
 
-from .._native.compiler import kernel
+from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles
-from .clock import LATEST_TIME
+from .clock import LATEST_TIME, next_stop, open_stretch
 from .interpolant import interpolate
 from .start import start
 from .state import NO_EVENT, Family, State, Status
-from .step import step
+from .step import MAX_FAILURES, step
 from .watch import inspect
 
 
@@ -25,23 +25,43 @@ def _prepare(s: State, goal: float) -> Status:
         return Status.NEEDS_LINEAR_SOLVER
     if abs(s.history.t) > LATEST_TIME and math.isinf(s.t_end):
         return Status.OUT_OF_TIMES
-    if not s.control.started or s.history.t == s.stops.t:
+    if s.trace and s.trace.count + MAX_FAILURES >= s.trace.capacity:
+        return Status.TRACE_FULL
+    if not s.control.started:
         status = start(s)
         if status != Status.OK:
             return status
     return inspect(s, goal) if s.counts.steps >= s.watch.next_sample else Status.OK
 
 
+@cold_kernel
+def _cross_stop(s: State) -> Status:
+    """Output at the time of a stop has been made by now, so it shows the state before a jump."""
+    if s.changes and next_stop(s) == s.reached:
+        status = s.changes.apply(s.changes, s)
+        if status != Status.OK:
+            return status
+    open_stretch(s)
+    s.control.started = False
+    return Status.OK
+
+
 @kernel
 def _progress(s: State, goal: float) -> Status:
     """Take a step, or look further through the last one for events."""
     history = s.history
+    if s.actions_due:
+        return s.events.act(s.events, s)
     if s.reached == history.t:
+        if history.t == s.stops.t:
+            return _cross_stop(s)
         status = _prepare(s, goal)
         if status == Status.OK:
             status = step(s)
         if status != Status.OK or s.reached == history.t:
             return status
+    elif s.fun.count >= s.pause_at:
+        return Status.PAUSED
     if s.events:
         return s.events.scan(s.events, s)
     s.reached, s.unrecorded = history.t, True
@@ -72,6 +92,7 @@ def run(s: State, goal: float, allowance: int, out: Doubles) -> Status:
             return Status.OK
         status = _progress(s, goal)
         if status != Status.OK:
+            s.failed = status if status >= Status.NOT_FINITE else Status.OK
             return status
 
 

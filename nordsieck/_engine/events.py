@@ -2,15 +2,18 @@
 
 import math
 
+from .._linear.vectors import copy
 from .._native.compiler import kernel
 from .._native.datatypes import Doubles, Pointer
-from .interpolant import interpolate
+from .actions import CAUTION, accumulates, leave_root
+from .interpolant import interpolate, value_at
+from .jumps import replace_state, transform
 from .roots import Event, find_root, value
 from .state import NO_EVENT, Events, State, Status
 
 
 class EventSet(Events):
-    members: Pointer[Event]  # their addresses
+    members: Pointer[Event]
     count: int
     samples: Doubles
     log: Doubles  # a row for each root: the event, t and y; null to keep none
@@ -18,14 +21,28 @@ class EventSet(Events):
     capacity: int
 
 
+@kernel
+def _forget(event: Event, t: float) -> None:
+    event.occurrences = event.shrinking = 0
+    event.last_root, event.gap, event.first_gap = t, 0.0, 0.0
+    event.is_leaving = event.turned_back = event.is_due = False
+    # An action that fired in either direction at the start would undo the bounce that led there.
+    event.fresh_zero = event.g == 0.0 and not (bool(event.action) and event.direction == 0.0)
+
+
 def begin(events: EventSet, s: State) -> None:
-    is_first = s.counts.steps == 0
+    t = s.history.t
     for k in range(events.count):
         event = events.members[k]
-        event.t, event.g = s.history.t, value(event, s, s.history.t)
+        event.t, event.g = t, value(event, s, t)
         event.slope, event.is_root = math.nan, False
-        if is_first:
-            event.occurrences, event.fresh_zero = 0, event.g == 0.0
+        if s.counts.steps == 0:
+            _forget(event, t)
+            continue
+        has_just_fired = event.is_leaving or (event.occurrences > 0 and event.last_root == t)
+        event.is_leaving = has_just_fired and abs(event.g) <= 2.0 * event.noise
+        if event.is_leaving:
+            event.g = 0.0
 
 
 @kernel
@@ -42,19 +59,37 @@ def _earliest(events: EventSet, s: State) -> int:
 
 
 @kernel
-def _report(events: EventSet, s: State, k: int) -> None:
+def _report(events: EventSet, s: State, k: int) -> bool:
+    """False if the event's actions accumulate."""
     event = events.members[k]
-    event.is_root = False
+    event.is_root, event.noise = False, abs(event.g)
     event.occurrences += 1
     if events.log:
         entry = events.log + events.logged * (s.n + 2)
         entry[0], entry[1] = k, event.t
         interpolate(s, event.t, entry + 2)
         events.logged += 1
+    if s.halt == NO_EVENT and 0 < event.terminal <= event.occurrences:
+        s.halt = k
+    is_endless = False
+    if event.action:
+        event.is_due = s.actions_due = True
+        is_endless = accumulates(event, event.t)
+    event.last_root = event.t
+    return not is_endless
+
+
+@kernel
+def _accumulating(events: EventSet, k: int) -> Status:
+    events.culprit = k
+    return Status.ACCUMULATING
 
 
 def scan(events: EventSet, s: State) -> Status:
-    """Report the roots in the rest of the last step, as far as the first terminal one."""
+    """Report the next roots in the last step, or reach its end if it has no more."""
+    for k in range(events.count):
+        if events.members[k].is_leaving and not leave_root(events.members[k], s):
+            return _accumulating(events, k)
     k = _earliest(events, s)
     if k == NO_EVENT:
         s.reached, s.unrecorded = s.history.t, True
@@ -65,10 +100,25 @@ def scan(events: EventSet, s: State) -> Status:
     t = events.members[k].t
     for j in range(events.count):
         event = events.members[j]
-        if event.is_root and event.t == t:
-            _report(events, s, j)
-            if s.halt == NO_EVENT and 0 < event.terminal <= event.occurrences:
-                s.halt = j
-    if s.halt != NO_EVENT:
+        if event.is_root and event.t == t and not _report(events, s, j):
+            return _accumulating(events, j)
+    if s.halt != NO_EVENT or (s.actions_due and t != s.reached):
         s.reached, s.unrecorded = t, True
-    return Status.PAUSED if s.fun.count >= s.pause_at and s.halt == NO_EVENT else Status.OK
+    return Status.OK
+
+
+def act(events: EventSet, s: State) -> Status:
+    """Cut the last step short at the time reached, and apply the actions that are due there."""
+    y = s.trial.y
+    copy(value_at(s, s.reached), y, s.packs)
+    limit = math.inf
+    for k in range(events.count):
+        event = events.members[k]
+        if event.is_due:
+            transform(s, event.action, y)
+            if event.gap > 0.0:  # what follows may be too small for the tolerance to resolve
+                limit = min(limit, CAUTION * event.gap)
+    for k in range(events.count):
+        events.members[k].is_due = False
+    s.actions_due, s.control.first_step_limit = False, limit
+    return replace_state(s, y)

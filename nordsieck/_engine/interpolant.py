@@ -11,6 +11,7 @@ This is exact at both ends of the step, not merely to rounding, and R depends on
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles, Ints, Packs
 from .._native.simd import ZERO
+from .bounds import project
 from .history import row
 from .state import State
 
@@ -40,6 +41,7 @@ def value_at(s: State, t: float) -> Packs:
     else:
         x = (t - history.t) / (history.t - history.t_old)
         evaluate_step(history.z, history.y_old, s.packs, history.order, x, out)
+        project(s, out)
     return out
 
 

@@ -9,6 +9,7 @@ from .._linear.vectors import ROUNDOFF, all_finite, copy, norm_squared
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Packs
 from .._native.simd import ZERO, gather, larger, square, total
+from .bounds import project
 from .history import evaluate, inside, nan_if_overflowing
 from .state import State, Verdict
 from .weights import concentration
@@ -20,6 +21,7 @@ DIVERGENT_RATE = 0.9
 FRESH_RATE = 0.02  # until it has been measured, by this much per step as long as the first
 RATE_MEMORY = 0.1  # a measurement lowers it by no more than this factor
 TRUSTED_RATE = 0.6  # beyond this, it is measured however small the first update is
+CHECKS_AFTER_RESTART = 2  # steps in which it is measured in any case
 NOISE = 100.0 * ROUNDOFF  # an update this small beside y says nothing about convergence
 
 JACOBIAN_LIFE = 60.0  # steps
@@ -57,6 +59,10 @@ def _set_point(s: State, gamma: float) -> None:
     linear, trial = s.linear, s.trial
     linear.t, linear.y, linear.f = inside(s, trial.t), trial.predicted, trial.f
     linear.h, linear.gamma = trial.h, gamma
+    if s.settings.floor:  # f was evaluated there
+        copy(trial.predicted, trial.allowed, s.packs)
+        project(s, trial.allowed)
+        linear.y = trial.allowed
 
 
 @kernel
@@ -64,7 +70,7 @@ def _note_new_jacobian(s: State, gamma: float) -> None:
     newton = s.newton
     newton.has_jacobian, newton.gamma_at_jacobian = True, gamma
     newton.age, newton.wasted, newton.elapsed = 0, 0.0, abs(s.trial.h)
-    newton.staleness = FRESH_RATE / newton.elapsed
+    newton.staleness, newton.checks_due = FRESH_RATE / newton.elapsed, 0
 
 
 @cold_kernel
@@ -161,7 +167,7 @@ def _is_noise(s: State, update_squared: float) -> bool:
 
 @kernel
 def _iterate(s: State, beta: float, error_constant: float) -> Verdict:
-    newton, trial = s.newton, s.trial
+    newton, trial, floor = s.newton, s.trial, s.settings.floor
     drift = beta * trial.h / newton.gamma
     if s.linear.is_matrix_free:  # then only the preconditioner is old
         drift = 1.0
@@ -169,13 +175,13 @@ def _iterate(s: State, beta: float, error_constant: float) -> Verdict:
     drift_rate = _drift_error(s, drift)
     elapsed = newton.elapsed + (abs(trial.h) if newton.age > 0 else 0.0)
     for i in range(s.packs):
-        trial.correction[i] = ZERO
+        trial.correction[i] = larger(floor[i] - trial.predicted[i], ZERO) if floor else ZERO
     f, previous = trial.f, 0.0
     for iteration in range(MAX_ITERATIONS):
         if iteration > 0:
             f = trial.spare
             evaluate(s, trial.t, f)
-            newton.wasted += 1.0
+            newton.wasted += iteration > 1 or newton.checks_due == 0
         update_squared = _improve(s, f, beta, drift, error_constant)
         if not update_squared < math.inf:
             is_finite = update_squared == math.inf and all_finite(f, s.packs)
@@ -190,11 +196,12 @@ def _iterate(s: State, beta: float, error_constant: float) -> Verdict:
                     return Verdict.DIVERGED
                 newton.staleness = FRESH_RATE / elapsed
                 return Verdict.PASSED
-            rate = max(rate, RATE_MEMORY * min(expected, 1.0))
+            rate = max(rate, (1.0 if newton.checks_due else RATE_MEMORY) * min(expected, TRUSTED_RATE))
             newton.staleness = rate / elapsed
         # The updates still to come add up to ‖update‖·rate/(1 − rate).
         margin = ITERATION_TOLERANCE * (1.0 - rate)
-        if (iteration > 0 or rate < TRUSTED_RATE) and update_squared * rate * rate <= margin**2:
+        is_trusted = iteration > 0 or (rate < TRUSTED_RATE and newton.checks_due == 0)
+        if is_trusted and update_squared * rate * rate <= margin**2:
             return Verdict.PASSED
         previous = update_squared
     return Verdict.DIVERGED
@@ -234,3 +241,10 @@ def note_accepted_step(s: State) -> None:
     if s.newton.age > 0:
         s.newton.elapsed += abs(s.trial.h)
     s.newton.age += 1
+    s.newton.checks_due = max(s.newton.checks_due - 1, 0)
+
+
+@kernel
+def distrust_jacobian(s: State) -> None:
+    """Keep J, but have the next steps measure how well it still serves."""
+    s.newton.checks_due = CHECKS_AFTER_RESTART if s.newton.has_jacobian else 0

@@ -10,7 +10,7 @@ import math
 from .._linear.vectors import ROUNDOFF
 from .._native.calls import Callback, call
 from .._native.compiler import cold_kernel, kernel
-from .._native.datatypes import Doubles, Ref, Struct
+from .._native.datatypes import Doubles, Isolated, Ref
 from .clock import next_double
 from .interpolant import value_at
 from .state import State
@@ -25,8 +25,9 @@ DIP_ITERATIONS = 12
 BISECT_EVERY = 4  # iterations, unless the bracket has shrunk enough by itself
 
 
-class Event(Struct):
+class Event(Isolated):
     function: Ref[Callback]
+    action: Ref[Callback]  # null if it has none
     direction: float
     terminal: int  # the occurrence that ends the run; zero for none
     occurrences: int
@@ -36,6 +37,16 @@ class Event(Struct):
     slope: float  # of g over the step before; NaN if there was none
     fresh_zero: bool  # g is zero there, and that has not been reported
     is_root: bool  # t is a root that has not been reported
+    side: float  # the sign of g before that root
+    # After a root that has been reported.
+    last_root: float
+    noise: float  # |g| there
+    is_leaving: bool  # the run restarted there, and g is still within that noise
+    is_due: bool  # its action has yet to be applied
+    gap: float  # between the last two roots
+    first_gap: float  # of a run of shrinking ones
+    shrinking: int  # the length of that run
+    turned_back: bool  # g left the last root on the side that it came from
 
 
 @cold_kernel
@@ -81,7 +92,7 @@ def _refine(event: Event, s: State, b: float, g_b: float) -> None:
         else:
             a, weight_a = t, g
             weight_b, side = 0.5 * weight_b if side < 0 else weight_b, -1
-    event.t, event.g, event.is_root = b, g_b, True
+    event.t, event.g, event.is_root, event.side = b, g_b, True, math.copysign(1.0, g_a)
 
 
 @cold_kernel
@@ -113,7 +124,9 @@ def _vertex(
 
 
 @kernel
-def _bottom(event: Event, s: State, m: float, g_m: float, b: float, g_b: float) -> tuple[float, float]:
+def _bottom(
+    event: Event, s: State, m: float, g_m: float, b: float, g_b: float
+) -> tuple[float, float]:
     """Follow a dip between the event's t and b by parabolas, from a guess, until it crosses."""
     a, g_a = event.t, event.g
     sign = math.copysign(1.0, g_a)

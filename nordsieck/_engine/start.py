@@ -6,8 +6,9 @@ from .._linear.vectors import ROUNDOFF, all_finite, copy
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles, Packs
 from . import ringing
-from .clock import open_stretch, rewind_stops
+from .clock import rewind_stops
 from .history import begin_with_slope, evaluate, row
+from .newton import distrust_jacobian
 from .state import NO_EVENT, Family, State, Status
 from .weights import DEPTH, set_guard, weight
 
@@ -21,9 +22,9 @@ RETREATS = 8
 
 @kernel
 def reset(s: State, t0: float, y0: Doubles, t_end: float) -> bool:
-    """Forget the past and stand at (t0, y0). False, with nothing changed, unless y0 is finite."""
+    """Forget the past and stand at (t0, y0). False, with nothing changed, if y0 is not allowed."""
     for k in range(s.n):
-        if not math.isfinite(y0[k]):
+        if not math.isfinite(y0[k]) or (s.settings.floor and y0[k] < s.settings.floor.scalars[k]):
             return False
     history, control, counts = s.history, s.control, s.counts
     for k in range(s.n):
@@ -31,6 +32,9 @@ def reset(s: State, t0: float, y0: Doubles, t_end: float) -> bool:
     s.t_start = s.reached = s.switch.t = history.t = history.t_old = t0
     s.t_end, s.direction = t_end, 1.0 if t_end >= t0 else -1.0
     s.unrecorded, s.halt, s.stopped_by = True, NO_EVENT, NO_EVENT
+    s.actions_due, s.failed, control.first_step_limit = False, Status.OK, math.inf
+    if s.linear:
+        s.linear.forgets_order = s.linear.has_own_order
     rewind_stops(s)
     history.t_fraction, history.order = 0.0, 1
     history.family = control.family = s.settings.first_family
@@ -70,6 +74,8 @@ def _first_step(s: State) -> float:
     trial, y, t = s.trial, row(s, 0), s.history.t
     span = abs(s.stops.t - t)
     scale = span if span < math.inf else max(abs(t), 1.0)
+    if s.counts.steps > 0:  # the step before the restart shows what is not too long
+        scale = max(scale, min(s.control.h, span) / SPAN_SHARE)
     motion = max(PROBE_MOTION * _largest(s, y), 1.0)
     speed = _largest(s, trial.f)
     probe = min(motion / speed, PROBE_MOTION * scale)
@@ -95,8 +101,6 @@ def start(s: State) -> Status:
     """Set out from the start of the span, or from a stop."""
     control = s.control
     control.started = False
-    if s.history.t == s.stops.t:
-        open_stretch(s)
     set_guard(s, DEPTH)
     for i in range(s.packs):
         s.history.weights[i] = weight(s, i, row(s, 0)[i], row(s, 0)[i])
@@ -105,6 +109,8 @@ def start(s: State) -> Status:
     copy(row(s, 0), s.history.last_prediction, s.packs)
     is_given = s.settings.first_step > 0.0 and s.counts.steps == 0
     control.h = s.settings.first_step if is_given else _first_step(s)
+    control.h, control.first_step_limit = min(control.h, control.first_step_limit), math.inf
+    distrust_jacobian(s)
     begin_with_slope(s, s.trial.f, s.direction * control.h)
     if s.events:
         s.events.begin(s.events, s)

@@ -10,7 +10,7 @@ from enum import IntEnum
 
 from .._linear.system import LinearSystem
 from .._native.calls import Callback
-from .._native.datatypes import Doubles, Packs, Pointer, Poly, Ref, Struct
+from .._native.datatypes import Doubles, Isolated, Packs, Pointer, Poly, Ref, Struct
 from .._native.pascal import HIGHEST_ORDER
 
 MAX_ADAMS_ORDER = HIGHEST_ORDER
@@ -34,6 +34,7 @@ class Verdict(IntEnum):
     SINGULAR = 4
     JACOBIAN_NOT_FINITE = 5
     UNSTABLE = 6
+    NEGATIVE = 7
 
 
 class Status(IntEnum):
@@ -45,8 +46,9 @@ class Status(IntEnum):
     NEEDS_LINEAR_SOLVER = 2
     OUTPUT_FULL = 3
     ROOTS_FULL = 4
+    TRACE_FULL = 5
     # A terminal event.
-    EVENT = 5
+    EVENT = 6
     # It has failed.
     NOT_FINITE = 10
     STEP_TOO_SMALL = 11
@@ -55,11 +57,14 @@ class Status(IntEnum):
     TOO_STIFF = 14
     STEP_LIMIT = 15
     OUT_OF_TIMES = 16
+    BAD_CHANGE = 17
+    ACCUMULATING = 18
 
 
 class Settings(Struct):
     rtol: Packs
     atol: Packs
+    floor: Packs  # zero or minus infinity; null unless some component must not be negative
     first_step: float  # zero to choose it
     min_step: float
     max_step: float
@@ -100,6 +105,7 @@ class Control(Struct):
     level: float  # log2 of the last step's error
     verdict: Verdict  # of the last attempt that failed
     failures: int  # since t last moved
+    first_step_limit: float  # for the coming restart
     creeping: int  # accepted steps since t last moved
 
 
@@ -112,6 +118,7 @@ class Newton(Struct):
     y_at_jacobian: Packs
     elapsed: float  # the time since J was formed, and a head start
     staleness: float  # the rate of convergence is taken to be this times elapsed
+    checks_due: int  # steps that must measure that rate
     wasted: float  # iterations since J was formed that a new one would have saved
     # In Newton iterations, from operation counts.
     form_cost: float
@@ -187,6 +194,7 @@ class Trial(Struct):
     residual: Packs
     update: Packs
     spare: Packs
+    allowed: Packs  # the prediction, raised to the floor
 
 
 class Stops(Struct):
@@ -200,21 +208,36 @@ class Stops(Struct):
     high: float
 
 
-class Output(Struct):
+class Output(Isolated):
     """The base of what records a run."""
 
     record: Callable[..., Status]  # (output, state): everything up to ``reached``
 
 
-class Events(Struct):
+class Events(Isolated):
     """The base of what looks for events."""
 
     scan: Callable[..., Status]  # (events, state): move ``reached`` on through the last step
     begin: Callable[..., None]  # (events, state): at a start or a restart
+    act: Callable[..., Status]  # (events, state): apply the actions that are due
+    culprit: int  # the event that accumulates
 
 
-class State(Struct):
+class Changes(Struct):
+    """The base of what makes the state jump at stops."""
+
+    apply: Callable[..., Status]  # (changes, state)
+
+
+class Trace(Struct):
+    rows: Doubles  # t, h, order, family and verdict for each attempt
+    count: int
+    capacity: int
+
+
+class State(Isolated):
     engine: Callable[..., Status]  # the driver's `run`
+    reset: Callable[..., bool]
     n: int
     packs: int
     t_start: float
@@ -224,11 +247,15 @@ class State(Struct):
     unrecorded: bool
     halt: int  # the event that ends the run at ``reached``, or NO_EVENT
     stopped_by: int  # the same, once the caller has been told
+    actions_due: bool  # at ``reached``
+    failed: Status  # OK until it has
     pause_at: int  # the driver returns when the count of calls gets here
     fun: Ref[Callback]
     linear: Ref[LinearSystem]  # null until BDF first needs it
     output: Ref[Output]  # null to record nothing
     events: Ref[Events]  # null if there are none
+    changes: Ref[Changes]  # null if there are no jumps
+    trace: Ref[Trace]  # null unless it is wanted
     stops: Stops
     settings: Settings
     history: History

@@ -1,7 +1,7 @@
 """One step: predict, correct, test, accept, choose."""
 
 from .._native.compiler import cold_kernel, kernel
-from . import adams, bdf, newton, ringing, switching
+from . import adams, bdf, bounds, newton, ringing, switching
 from .clock import place_step
 from .control import choose_order, choose_step, hold_step, shorter_step
 from .history import accept, predict, set_grid, set_order
@@ -14,6 +14,7 @@ RESTART_AFTER = 3
 MAX_FAILURES = 100  # without t moving
 MAX_CREEPING = 5000  # accepted steps without t moving
 SHORTEST_STEP = 1e-305
+TRACE_COLUMNS = 5
 
 
 @cold_kernel
@@ -37,12 +38,25 @@ def _recover(s: State, verdict: Verdict, failures: int) -> Status:
     return Status.OK
 
 
+@cold_kernel
+def _note_attempt(s: State, verdict: Verdict) -> None:
+    row = s.trace.rows + s.trace.count * TRACE_COLUMNS
+    row[0], row[1], row[2], row[3] = s.trial.t, abs(s.trial.h), s.history.order, s.history.family
+    row[4] = verdict
+    s.trace.count += 1
+
+
 @kernel
 def _attempt(s: State) -> Verdict:
     place_step(s)
     set_grid(s)
     predict(s)
-    return adams.attempt(s) if s.history.family == Family.ADAMS else bdf.attempt(s)
+    verdict = adams.attempt(s) if s.history.family == Family.ADAMS else bdf.attempt(s)
+    if s.settings.floor and verdict == Verdict.PASSED:
+        verdict = bounds.enforce(s)
+    if s.trace:
+        _note_attempt(s, verdict)
+    return verdict
 
 
 @kernel
@@ -87,4 +101,6 @@ def step(s: State) -> Status:
         control.failures = control.creeping = 0
         return Status.OK
     control.creeping += 1
-    return Status.STEP_TOO_SMALL if control.creeping >= MAX_CREEPING or is_blowing_up(s) else Status.OK
+    return (
+        Status.STEP_TOO_SMALL if control.creeping >= MAX_CREEPING or is_blowing_up(s) else Status.OK
+    )

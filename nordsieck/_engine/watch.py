@@ -35,7 +35,9 @@ def is_blowing_up(s: State) -> bool:
     """For steps too short to move t. Following it further would only make fun overflow."""
     now, before = row(s, 0).scalars, s.history.y_old.scalars
     for k in range(s.n):
-        if before[k] != 0.0 and abs(now[k]) > BLOW_UP * (abs(before[k]) + s.settings.atol.scalars[k]):
+        if before[k] != 0.0 and abs(now[k]) > BLOW_UP * (
+            abs(before[k]) + s.settings.atol.scalars[k]
+        ):
             return True
     return False
 

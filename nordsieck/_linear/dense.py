@@ -69,11 +69,10 @@ def _set_iteration_matrix(system: Dense) -> None:
 
 
 @kernel
-def _pivot_row(column: Doubles, weights: Doubles, k: int, n: int) -> int:
-    """Entries are compared in units of the tolerances, so the user's units do not matter."""
-    row, best = k, abs(column[k]) * weights[k] / PIVOT_THRESHOLD
+def _pivot_row(column: Doubles, k: int, n: int) -> int:
+    row, best = k, abs(column[k]) / PIVOT_THRESHOLD
     for i in range(k + 1, n):
-        size = abs(column[i]) * weights[i]
+        size = abs(column[i])
         if size > best:
             row, best = i, size
     return row
@@ -115,7 +114,7 @@ def invert(system: Dense) -> bool:
         system.pivots[k] = k
     for k in range(n):
         column = (system.matrix + k * system.packs).scalars
-        row = _pivot_row(column, system.weights.scalars, k, n)
+        row = _pivot_row(column, k, n)
         if row != k:
             _swap_rows(system, k, row)
         _eliminate(system, k)

@@ -149,12 +149,15 @@ def _refactor(system: Sparse, is_fresh: bool) -> bool:
 
 
 def factor(system: Sparse) -> bool:
-    for attempt in range(2):
-        if _refactor(system, attempt > 0):
-            return True
-        if attempt > 0 or not ask_python(system, system.analyse):
-            break
-    return False
+    """Try the kept order; or first the diagonal pivots, then SuperLU's choice for these values."""
+    if system.forgets_order:
+        system.nodes, system.forgets_order = 0, False
+    is_fresh = False
+    while not _refactor(system, is_fresh):
+        if is_fresh or not ask_python(system, system.analyse):
+            return False
+        is_fresh = system.has_own_order
+    return True
 
 
 @kernel

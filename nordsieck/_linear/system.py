@@ -5,14 +5,14 @@ from collections.abc import Callable
 
 from .._native.calls import Callback, call
 from .._native.compiler import kernel
-from .._native.datatypes import Doubles, Packs, Ref, Struct
+from .._native.datatypes import Doubles, Isolated, Packs, Ref
 from .vectors import ROUNDOFF, copy, norm_squared
 
 ROOT_ROUNDOFF = math.sqrt(ROUNDOFF)
 ROUNDING_MARGIN = 1000.0
 
 
-class LinearSystem(Struct):
+class LinearSystem(Isolated):
     """The equations (I − γJ)x = b. Each solver is a subclass that adds its storage."""
 
     form: Callable[..., bool]  # (system): renew J; false if it is not finite
@@ -34,6 +34,8 @@ class LinearSystem(Struct):
     # A matrix-free solver is given these for every solve, and counts the products that it takes.
     is_matrix_free: bool
     products: int
+    has_own_order: bool  # of pivots, chosen for this run's values, and so not for the next run
+    forgets_order: bool
 
 
 @kernel

@@ -65,8 +65,12 @@ class Box(structref.StructRefProxy):
     def types(self) -> Any:
         return self._type.field_dict["args"]
 
+    def contents(self) -> tuple[Any, ...]:
+        return tuple(_contents(self))
+
 
 structref.define_proxy(Box, _BoxType, ["args"])
+_contents = numba.njit(lambda box: box.args)
 
 
 @intrinsic
@@ -89,7 +93,7 @@ def _unbox(typing: Any, address: Any, kind: Any) -> Any:
 
 
 @intrinsic
-def _view(typing: Any, data: Any, doubles: Any, rows: Any, kind: Any) -> Any:
+def view(typing: Any, data: Any, doubles: Any, rows: Any, kind: Any) -> Any:
     """An array of this kind on memory of this many doubles; only a matrix needs ``rows``."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -209,12 +213,10 @@ def adapt_returning(
     width = state.dtype.bitwidth // 64
 
     def invoke(callback: NativeCallback, t: float, y: Doubles, result: Doubles) -> None:
-        given = _view(y, callback.inputs, callback.inputs // width, state)
+        given = view(y, callback.inputs, callback.inputs // width, state)
         leading = (t, given, t)[first:last]
         value = function(*(leading + _unbox(callback.arguments, args)))
-        _write(
-            value, _view(result, callback.outputs, callback.rows, out), name, callback.spare_rows
-        )
+        _write(value, view(result, callback.outputs, callback.rows, out), name, callback.spare_rows)
 
     return build_adaptor(invoke, NativeCallback, float, Doubles, Doubles)
 
@@ -232,7 +234,7 @@ def adapt_in_place(function: Any, state: Any, args: Any) -> Native:
         size = callback.inputs
         _mark_unset(callback, dy)
         extra = _unbox(callback.arguments, args)
-        function(t, _view(y, size, 1, state), _view(dy, size, 1, state), *extra)
+        function(t, view(y, size, 1, state), view(dy, size, 1, state), *extra)
 
     return build_adaptor(invoke, NativeCallback, float, Doubles, Doubles)
 

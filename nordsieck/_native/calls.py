@@ -7,7 +7,7 @@ from numba import types
 from numba.extending import lower_builtin
 
 from .compiler import kernel
-from .datatypes import Doubles, RoutineType, Struct
+from .datatypes import Doubles, Isolated, RoutineType
 
 
 @lower_builtin(RoutineType, RoutineType, types.VarArg(types.Any))
@@ -22,7 +22,7 @@ def _call_routine(context: Any, builder: Any, signature: Any, values: Any) -> An
     return value
 
 
-class Callback(Struct):
+class Callback(Isolated):
     """A user's function, whatever its form, as ``invoke(callback, t, y, out)``.
 
     It may overwrite ``y``. Subclasses add what their ``invoke`` needs.

@@ -96,6 +96,9 @@ Packs = Pointer[Pack]
 Ref = Annotated[T, "reference"]
 
 
+Gap = Annotated[None, "padding"]
+GAP_BYTES = 128
+
 if TYPE_CHECKING:
     from _ctypes import _PyCStructType as _CStructMeta
 else:
@@ -123,6 +126,8 @@ def is_struct(annotation: Any) -> bool:
 
 
 def _ctypes_type(annotation: Any) -> Any:
+    if annotation is Gap:
+        return ctypes.c_char * GAP_BYTES
     if is_struct(annotation):
         return annotation
     scalars = {
@@ -212,3 +217,9 @@ def numba_type(annotation: Any) -> types.Type:
     if issubclass(annotation, IntEnum):
         return types.int64
     return VectorType(annotation.lanes)
+
+
+class Isolated(Struct):
+    """A struct that shares no cache line with another, which some other thread may be writing."""
+
+    _gap: Gap

@@ -18,6 +18,7 @@ from .datatypes import (
     INT,
     AddressType,
     Doubles,
+    Ints,
     Pack,
     Packs,
     PointerType,
@@ -27,7 +28,7 @@ from .datatypes import (
     is_struct,
     numba_type,
 )
-from .registry import define
+from .registry import define, instruction
 
 CACHE_LINE = 64  # bytes
 _ELEMENTS = "array elements"
@@ -195,3 +196,11 @@ def _pointer_from_python(kind: PointerType, array: Any, boxing: Any) -> NativeVa
     builder = boxing.builder
     data = builder.gep(builder.bitcast(array, ADDRESS), [INT(object.__basicsize__)])
     return NativeValue(load(builder, data, ADDRESS, "data"))
+
+
+@instruction
+def take_next(builder: Any, counter: Ints) -> int:
+    """Add one to a counter that threads share, and return what it was."""
+    return builder.atomic_rmw(
+        "add", builder.bitcast(counter, INT.as_pointer()), INT(1), "monotonic"
+    )

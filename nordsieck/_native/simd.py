@@ -93,7 +93,9 @@ def total(builder: Any, vector: V) -> float:
 
 @instruction
 def largest(builder: Any, vector: V) -> float:
-    return _fold(builder, vector, lambda a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+    return _fold(
+        builder, vector, lambda a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b)
+    )
 
 
 @instruction

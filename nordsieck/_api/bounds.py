@@ -1,0 +1,29 @@
+"""The ``nonnegative`` option."""
+
+import numpy as np
+
+from .._engine.bounds import Bounded, invoke_bounded
+from .._engine.state import State
+from .._native.calls import Callback
+from .._native.compiler import build
+from .._native.datatypes import Pack
+from .._native.memory import address_of
+
+
+class Bounds:
+    """Stands between the engine and fun."""
+
+    def __init__(self, state: State, fun: Callback, chosen: bool | np.ndarray) -> None:
+        n = state.n
+        if state.settings.is_complex:
+            raise ValueError("`nonnegative` has no meaning for a complex state.")
+        if isinstance(chosen, np.ndarray):
+            is_mask = chosen.dtype == bool
+            if len(chosen) != n if is_mask else ((chosen < -n) | (chosen >= n)).any():
+                raise ValueError(f"`nonnegative` must hold indices of the {n} components.")
+        self._arrays = np.full((2, state.packs * Pack.lanes), -np.inf)
+        self.floor = self._arrays[0, :n]
+        self.floor[slice(None) if chosen is True else chosen] = 0.0
+        self.struct = struct = Bounded(invoke=build(invoke_bounded).address, inputs=n, outputs=n)
+        struct.inner, struct.given = address_of(fun), address_of(self._arrays[1])
+        struct.floor = state.settings.floor = address_of(self._arrays)

@@ -1,0 +1,145 @@
+"""`solve_ensemble`: one model, many parameters or starting states."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import ExitStack, closing
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import checks
+from .events import specs
+from .options import ENSEMBLE, method_name, parse
+from .progress import Progress
+from .results import Result
+from .sweep import POLL_SECONDS, Batch, Outcome, run_on_threads
+
+CHUNKS = 64  # aimed at, so that uneven members balance out
+LARGEST_CHUNK = 2000  # members
+CHUNK_BYTES = 2**25
+IN_FLIGHT = 256  # chunks
+
+
+def solve_ensemble(
+    fun: Any,
+    t_span: Iterable[float],
+    y0: ArrayLike,
+    params: ArrayLike | None = None,
+    *,
+    method: str = "auto",
+    t_eval: ArrayLike | None = None,
+    events: Callable[..., float] | Sequence[Callable[..., float]] | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    **options: Any,
+) -> Result:
+    """Solve many independent problems that share their equations.
+
+    Each member gets exactly the result that `solve_ivp` would give it alone.
+
+    Parameters
+    ----------
+    fun : callable
+        ``fun(t, y, p)``, where ``p`` is the member's row of `params`; or ``fun(t, y)`` without.
+    t_span : pair of floats
+        The start and the end.
+    y0 : array_like, shape (n,) or (members, n)
+        One initial state for all, or one for each.
+    params : array_like, shape (members, k), optional
+        The parameters. A 1-D array is taken as one column.
+    method : {"auto", "adams", "bdf"}, optional
+    t_eval : array_like, optional
+        The times at which to return the solutions. The default is the end of the span.
+    events : callable or sequence of callables, optional
+        As for `solve_ivp`. A terminal event ends its own member.
+    workers : int, optional
+        Threads, for compiled callbacks. The default is all cores, or one in each task of an
+        `executor`. Python callbacks run in the calling thread.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Where to send the members, in chunks.
+    **options
+        As for `solve_ivp`. ``step_limit`` and ``timeout`` apply to each member.
+
+    Returns
+    -------
+    result
+        ``t``; ``y``, shaped (member, state, time), with NaN at the times that a member did not
+        reach; and for each member ``status``, ``success``, ``message``, ``t_reached`` and the
+        counts in ``stats``.
+    """
+    (t0, t_end), parsed = checks.span(t_span), parse(options, ENSEMBLE)
+    times = np.array([t_end]) if t_eval is None else checks.requested_times(t_eval, t0, t_end)
+    states, rows = _members(y0, params)
+    if workers is not None:
+        workers = checks.integer("workers", workers, least=1)
+    with ExitStack() as stack:
+        progress = (
+            stack.enter_context(closing(Progress(parsed.progress))) if parsed.progress else None
+        )
+        parsed.progress = False
+        batch = Batch(
+            fun, t0, t_end, states, rows, method_name(method), times, specs(events), parsed
+        )
+        if executor is None:
+            outcome = run_on_threads(batch, workers or _cores(), progress)
+        else:
+            outcome = _run_on_executor(batch, executor, workers or 1, progress)
+    return outcome.result(times)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _members(y0: ArrayLike, params: ArrayLike | None) -> tuple[np.ndarray, np.ndarray | None]:
+    """A row of each for every member. Large inputs are not copied if they need not be."""
+    states = checks.numbers("y0", y0, allow_complex=True, copy=False)
+    rows = None if params is None else checks.numbers("params", params, copy=False)
+    if states.ndim not in (1, 2):
+        raise ValueError("`y0` must be one state, or one row for each member.")
+    if not np.isfinite(states).all():
+        raise ValueError(checks.NOT_FINITE)
+    if rows is None:
+        return np.atleast_2d(states), None
+    if rows.ndim not in (1, 2):
+        raise ValueError("`params` must have one row for each member.")
+    if states.ndim == 2 and len(states) != len(rows):
+        raise ValueError(f"`y0` has {len(states)} rows, but `params` has {len(rows)}.")
+    states = np.broadcast_to(states, (len(rows), states.shape[-1]))
+    return states, rows[:, None] if rows.ndim == 1 else rows
+
+
+def _chunks(batch: Batch) -> Iterator[slice]:
+    members, bytes_each = len(batch.y0), batch.y0[:1].nbytes * batch.times.size + 1
+    size = max(min(members // CHUNKS, LARGEST_CHUNK, CHUNK_BYTES // bytes_each), 1)
+    return (slice(first, first + size) for first in range(0, members, size))
+
+
+def _run_on_executor(
+    batch: Batch, executor: Any, workers: int, progress: Progress | None
+) -> Outcome:
+    if hasattr(executor, "get_executor"):  # a Dask client, which redoes what a lost worker held
+        executor = executor.get_executor(pure=False)
+    if not hasattr(executor, "submit"):
+        raise TypeError("`executor` must be a concurrent.futures.Executor or a Dask Client.")
+    outcome, chunks, finished = Outcome(batch), _chunks(batch), 0
+    pending: dict[Future[Outcome], slice] = {}
+    try:
+        while True:
+            for chunk in islice(chunks, IN_FLIGHT - len(pending)):
+                pending[executor.submit(run_on_threads, batch.part(chunk), workers, None)] = chunk
+            if not pending:
+                break
+            for future in wait(pending, POLL_SECONDS, FIRST_COMPLETED).done:
+                part = future.result()
+                outcome.insert(pending.pop(future), part)
+                finished += len(part.status)
+            if progress and progress.asks_to_stop(finished / len(batch.y0)):
+                break
+    finally:
+        for future in pending:
+            future.cancel()
+    return outcome
