@@ -23,3 +23,33 @@ $(VENV)/has-package: pyproject.toml
 $(VENV)/has-tests: $(VENV)/has-package
 	$(BIN)/python -m pip install --quiet --editable ".[test]"
 	touch $@
+
+BENCH_VENV ?= .venv-bench
+BENCH_PYTHON := $(BENCH_VENV)/bin/python
+BENCH_INSTALL := $(BENCH_PYTHON) -m pip install --quiet --editable ".[bench]"
+BENCH_CONDA ?= $(firstword $(foreach tool,micromamba mamba conda,$(shell command -v $(tool))))
+
+.PHONY: bench bench-regress bench-sundials
+
+bench: $(BENCH_VENV)/has-peers bench-sundials
+	$(BENCH_PYTHON) -m benchmarks $(ARGS)
+
+bench-regress: $(BENCH_VENV)/has-package
+	$(BENCH_PYTHON) -m pytest benchmarks/regress --benchmark-columns=min,median,iqr,rounds $(ARGS)
+
+$(BENCH_VENV)/has-package: pyproject.toml
+	$(PYTHON) -m venv $(BENCH_VENV)
+	$(BENCH_INSTALL)
+	touch $@
+
+# A peer that does not install stops nothing: the report says that it is missing.
+$(BENCH_VENV)/has-peers: $(BENCH_VENV)/has-package
+	-$(BENCH_INSTALL) numbalsoda
+	-$(BENCH_INSTALL) CyRK
+	touch $@
+
+bench-sundials: $(if $(SUNDIALS_LIBDIR),,$(if $(BENCH_CONDA),$(BENCH_VENV)/sundials/lib))
+
+$(BENCH_VENV)/sundials/lib: | $(BENCH_VENV)/has-package
+	-$(BENCH_CONDA) create --quiet --yes --prefix "$(abspath $(BENCH_VENV))/sundials" \
+		--override-channels --channel conda-forge sundials
