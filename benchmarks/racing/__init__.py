@@ -1,0 +1,1 @@
+"""The races: the solvers that enter, how they are measured, and how they are scored."""

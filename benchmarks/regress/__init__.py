@@ -1,0 +1,1 @@
+"""Cases for pytest-benchmark, which ``make bench-regress`` runs."""
