@@ -18,7 +18,8 @@ _READING = (
 )
 _READING_EACH = (
     "Time and Calls are nordsieck's. Floor is the time that those calls of f take with no\n"
-    "solver around them. The peers' columns are ratios, as above."
+    "solver around them. The peers' columns are ratios, as above. In the diagrams a dot is one\n"
+    "tolerance, and a line is the monotone fit from which the ratios are read."
 )
 
 

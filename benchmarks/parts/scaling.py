@@ -23,7 +23,7 @@ SOLVERS: dict[str, dict[str, Any]] = {
 }
 COUPLING, END, TOLERANCE = 100.0, 2.0, 1e-5
 LIMIT = 1.2
-ROUNDS, BUDGET = 10, 0.5
+ROUNDS, BUDGET = 5, 5.0
 
 
 class Size(NamedTuple):

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MultipleLocator, NullFormatter
+from PIL import Image
 
 from ..report import RESULTS, duration
 from .entrant import Race
 from .measure import Run, targets
-from .scoring import by_problem_and_solver, usable
+from .scoring import by_problem_and_solver, steady_digits, usable
 
 # The classics of each kind, among them one that a Runge-Kutta method is made for.
 SHOWCASE = "hires", "vdpol", "arenstorf"
@@ -31,8 +33,10 @@ _PEER_STYLES = [
 def _draw_curves(axes: Axes, race: Race, solvers: dict[str, list[Run]], measure: str) -> None:
     for entrant, style in zip(race.entrants, [_OWN_STYLE, *_PEER_STYLES], strict=False):
         if ladder := usable(solvers.get(entrant.name, [])):
-            digits, work = [run.digits for run in ladder], [getattr(r, measure) for r in ladder]
-            axes.plot(digits, work, label=entrant.name, markersize=2.8, **style)
+            digits, work = steady_digits(ladder), [getattr(run, measure) for run in ladder]
+            axes.plot(digits, work, label=entrant.name, markersize=3, markevery=[], **style)
+            as_measured = [run.digits for run in ladder]
+            axes.plot(as_measured, work, linestyle="", markersize=2.5, alpha=0.45, **style)
             if entrant is race.ours and measure == "seconds":
                 floor = [run.floor for run in ladder]
                 axes.plot(digits, floor, ":", color="gray", label=_FLOOR)
@@ -60,6 +64,15 @@ def _add_legend(figure: Figure, race: Race) -> None:
     )  # fmt: skip
 
 
+def _save(figure: Figure, path: Path, dpi: int) -> None:
+    """With a palette, which makes the file several times smaller."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, dpi=dpi)
+    with Image.open(path) as image:
+        reduced = image.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
+    reduced.save(path, optimize=True)
+
+
 def draw(name: str, race: Race, runs: Sequence[Run], measure: str) -> str:
     """Save one panel for each problem that was run, and return the Markdown that shows them."""
     problems = by_problem_and_solver(race, runs)
@@ -75,6 +88,5 @@ def draw(name: str, race: Race, runs: Sequence[Run], measure: str) -> str:
     _add_legend(figure, race)
     figure.supxlabel("correct digits", fontsize=10)
     figure.supylabel(f"{_LABELS[measure]} (lower is better)", fontsize=10)
-    (RESULTS / "images").mkdir(parents=True, exist_ok=True)
-    figure.savefig(RESULTS / "images" / f"{name}.png", dpi=130 if rows == 1 else 100)
+    _save(figure, RESULTS / "images" / f"{name}.png", dpi=130 if rows == 1 else 100)
     return f"![{race.title}: {_LABELS[measure]} against correct digits](images/{name}.png)"

@@ -12,6 +12,7 @@ from .entrant import Race
 from .measure import Run, targets
 
 MEASURES = "seconds", "calls"
+MOST_SURPLUS = 2.0  # digits
 
 
 class Work(NamedTuple):
@@ -45,14 +46,15 @@ def usable(runs: Iterable[Run]) -> list[Run]:
     return sorted((run for run in runs if run.digits > 0), key=lambda run: -run.rtol)
 
 
-def work_at(runs: Iterable[Run], digits: float) -> Work | None:
-    """Interpolate between the two runs around this accuracy, and never extrapolate.
+def steady_digits(ladder: Sequence[Run]) -> list[float]:
+    """The digits of usable runs made monotone, so that one lucky run does not decide."""
+    return isotonic_regression([run.digits for run in ladder]).x.tolist() if ladder else []
 
-    The error does not fall steadily with the tolerance. The digits are first made monotone, so
-    that one lucky run does not decide.
-    """
+
+def work_at(runs: Iterable[Run], digits: float) -> Work | None:
+    """Interpolate between the two runs around this accuracy, and never extrapolate."""
     ladder = usable(runs)
-    reached = isotonic_regression([run.digits for run in ladder]).x if ladder else []
+    reached = steady_digits(ladder)
     first = next((k for k, value in enumerate(reached) if value >= digits), None)
     if first is None:
         return None
@@ -69,14 +71,20 @@ def by_problem_and_solver(race: Race, runs: Iterable[Run]) -> dict[str, dict[str
     return grouped
 
 
+def _flatters_us(duel: Duel, peer_runs: Iterable[Run]) -> bool:
+    """A peer that works only at tight tolerances is far more accurate: beating it says little."""
+    least = min(steady_digits(usable(peer_runs)), default=0.0)
+    return least > duel.digits + MOST_SURPLUS and not any(map(duel.is_lost, MEASURES))
+
+
 def duels(race: Race, runs: Iterable[Run]) -> list[Duel]:
-    found = []
-    for problem, solvers in by_problem_and_solver(race, runs).items():
+    found, grouped = [], by_problem_and_solver(race, runs)
+    for problem, solvers in grouped.items():
         for digits in targets(problem):
             works = {name: work_at(ladder, digits) for name, ladder in solvers.items()}
             ours = works.pop(race.ours.name, None)
             found += [Duel(problem, digits, peer, ours, work) for peer, work in works.items()]
-    return found
+    return [duel for duel in found if not _flatters_us(duel, grouped[duel.problem][duel.peer])]
 
 
 def mean_ratio(fought: Sequence[Duel], measure: str) -> float | None:
