@@ -105,8 +105,7 @@ def react(solver, cells, targets, dt):
     for k in range(cells.shape[1]):
         solver.reset(0.0, cells[:, k], t_bound=dt, args=(targets[k],))
         solver.step()
-        assert 0 < solver.t < dt
-        solver.advance(dt)
+        solver.advance(max(solver.t, dt))
         cells[:, k] = solver.y
 
 

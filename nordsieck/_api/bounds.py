@@ -1,5 +1,7 @@
 """The ``nonnegative`` option."""
 
+from typing import Any, cast
+
 import numpy as np
 
 from .._engine.bounds import Bounded, invoke_bounded
@@ -21,9 +23,10 @@ class Bounds:
             is_mask = chosen.dtype == bool
             if len(chosen) != n if is_mask else ((chosen < -n) | (chosen >= n)).any():
                 raise ValueError(f"`nonnegative` must hold indices of the {n} components.")
-        self._arrays = np.full((2, state.packs * Pack.lanes), -np.inf)
-        self.floor = self._arrays[0, :n]
+        self._padded = np.full(state.packs * Pack.lanes, -np.inf)
+        self.floor = self._padded[:n]
         self.floor[slice(None) if chosen is True else chosen] = 0.0
         self.struct = struct = Bounded(invoke=build(invoke_bounded).address, inputs=n, outputs=n)
-        struct.inner, struct.given = address_of(fun), address_of(self._arrays[1])
-        struct.floor = state.settings.floor = address_of(self._arrays)
+        struct.inner, struct.y = address_of(fun), cast(Any, state.history.z)
+        struct.slope = struct.y + self._padded.nbytes
+        struct.floor = state.settings.floor = address_of(self._padded)

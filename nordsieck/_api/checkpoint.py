@@ -60,7 +60,7 @@ def _digest(fields: dict[str, Any]) -> str:
 
 def save(integrator: Integrator) -> dict[str, Any]:
     integrator.check_idle()
-    fields = {name: array.copy() for name, array in _arrays(integrator).items()}
+    fields: dict[str, Any] = {name: array.copy() for name, array in _arrays(integrator).items()}
     for part, (struct, names) in _structs(integrator).items():
         fields |= {f"{part}.{name}": getattr(struct, name) for name in names.split()}
     fields |= {"calls": integrator.fun.count, "failure": integrator.explain() or ""}

@@ -1,7 +1,7 @@
 """Telling the user why a run failed: what happened, where, and what to try."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -132,7 +132,6 @@ class Diagnosis:
 
     def _cause(self, status: Status) -> str:
         state, at = self._state, self._at
-        address: Any = state.events
         step = f"{abs(state.history.h):.2g}"
         match status:
             case Status.NOT_FINITE:
@@ -168,8 +167,9 @@ class Diagnosis:
                     f"{self._name(index)}. Check what it returns."
                 )
             case Status.ACCUMULATING:
+                index = Events.from_address(cast(Any, state.events)).culprit
                 return (
-                    f"Events accumulate at {at}: event {Events.from_address(address).culprit} fires at "
+                    f"Events accumulate at {at}: event {index} fires at "
                     "ever shorter intervals, so time cannot pass that point. Make the model come "
                     "to rest there, or give the event a `terminal` count."
                 )

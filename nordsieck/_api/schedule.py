@@ -34,7 +34,7 @@ class Schedule:
                 bound[id(change)] = address_of(self.bindings[-1].struct)
             self._functions[k] = bound[id(change)]
         self._struct = struct = Jumps(apply=build(apply).address)
-        arrays = self._first, self._functions, self._amounts
+        arrays: Any = self._first, self._functions, self._amounts
         struct.first, struct.functions, struct.amounts = map(address_of, arrays)
         state.changes = address_of(struct)
 

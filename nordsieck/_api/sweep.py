@@ -54,21 +54,24 @@ class Outcome:
         self.y = np.full((*batch.y0.shape, batch.times.size), np.nan, batch.y0.dtype)
         self.t_reached = np.full(count, batch.t0)
         self.status = np.full(count, -1, np.int64)
-        self.counts = np.zeros((COUNT_COLUMNS, count), np.int64)
+        self.counts = [np.zeros(count, np.int64) for _ in range(COUNT_COLUMNS)]
         self.failures: dict[int, str] = {}
 
     def insert(self, chunk: slice, part: "Outcome") -> None:
-        self.y[chunk], self.counts[:, chunk] = part.y, part.counts
-        self.t_reached[chunk], self.status[chunk] = part.t_reached, part.status
+        self.y[chunk], self.t_reached[chunk] = part.y, part.t_reached
+        for whole, piece in zip(
+            [self.status, *self.counts], [part.status, *part.counts], strict=True
+        ):
+            whole[chunk] = piece
         self.failures |= {chunk.start + k: message for k, message in part.failures.items()}
 
     def result(self, times: np.ndarray) -> Result:
         message = [MESSAGES[0]] * len(self.status)
-        for k in np.flatnonzero(self.status):
+        for k in np.flatnonzero(self.status).tolist():
             message[k] = MESSAGES.get(self.status[k]) or self.failures.get(k, STOPPED)
         return Result(
             message=message, success=self.status >= 0, status=self.status, t=times, y=self.y,
-            t_reached=self.t_reached, stats=Stats(*(row.copy() for row in self.counts)),
+            t_reached=self.t_reached, stats=Stats(*self.counts),
         )  # fmt: skip
 
 
@@ -88,11 +91,12 @@ class Worker:
         integrator.record(recording)
         self._outcome, self._out = outcome, np.empty_like(y0[0])
         self._sweep = sweep = Sweep(members=len(y0), member=NO_MEMBER, y0_stride=y0.strides[0] // 8)
+        self._counts = np.array([address_of(array) for array in outcome.counts], np.uint64)
         sweep.param_count = self._params.size
         for name, owner in {
             "next_member": next_member, "y0": y0, "params": y0 if params is None else params,
             "y": outcome.y, "t_reached": outcome.t_reached, "status": outcome.status,
-            "counts": outcome.counts, "own_params": self._params, "recorder": recording.struct,
+            "counts": self._counts, "own_params": self._params, "recorder": recording.struct,
             "out": self._out,
         }.items():  # fmt: skip
             setattr(sweep, name, address_of(owner))  # type: ignore[arg-type]
@@ -148,7 +152,7 @@ def run_on_threads(batch: Batch, workers: int, progress: Progress | None) -> Out
         try:
             futures = [pool.submit(worker.run, stop.is_set, most_members) for worker in crew[1:]]
             for future in futures:
-                future.add_done_callback(lambda done: done.exception() and stop.set())
+                future.add_done_callback(lambda done: stop.set() if done.exception() else None)
             crew[0].run(should_stop, most_members)
             while wait(futures, POLL_SECONDS, FIRST_EXCEPTION).not_done and not should_stop():
                 pass

@@ -3,7 +3,7 @@
 import math
 
 from .._native.compiler import kernel
-from .._native.datatypes import Doubles, Ints, Isolated, Ref
+from .._native.datatypes import Doubles, Ints, Isolated, Pointer, Ref
 from .._native.memory import take_next
 from .recorder import Recorder
 from .state import State, Status
@@ -24,7 +24,7 @@ class Sweep(Isolated):
     y: Doubles  # by member, state and time
     t_reached: Doubles
     status: Ints
-    counts: Ints  # a row for each field of Stats
+    counts: Pointer[Ints]  # an array for each field of Stats
 
     member: int  # the one under way
     own_params: Doubles  # the array that this worker's callbacks are given
@@ -51,10 +51,10 @@ def finish(sweep: Sweep, s: State, status: int) -> None:
             part = i & (width - 1)
             y[(i - part) * times + k * width + part] = value
     sweep.status[member], sweep.t_reached[member] = status, s.reached
-    column, m = sweep.counts + member, sweep.members
-    column[0], column[m], column[2 * m] = counts.steps, counts.rejected, s.fun.count
-    column[3 * m], column[4 * m] = counts.jacobians, counts.factorizations
-    column[5 * m] = counts.switches
+    stats = sweep.counts
+    stats[0][member], stats[1][member] = counts.steps, counts.rejected
+    stats[2][member], stats[3][member] = s.fun.count, counts.jacobians
+    stats[4][member], stats[5][member] = counts.factorizations, counts.switches
     sweep.member = NO_MEMBER
 
 

@@ -191,12 +191,16 @@ def _iterate(s: State, beta: float, error_constant: float) -> Verdict:
         if iteration > 0:
             rate = math.sqrt(update_squared / previous)
             if not rate <= DIVERGENT_RATE:
-                negligible = newton.age == 0 and update_squared <= ITERATION_TOLERANCE**2
-                if not (negligible or _is_noise(s, update_squared)):
-                    return Verdict.DIVERGED
-                newton.staleness = FRESH_RATE / elapsed
-                return Verdict.PASSED
-            rate = max(rate, (1.0 if newton.checks_due else RATE_MEMORY) * min(expected, TRUSTED_RATE))
+                if _is_noise(s, update_squared):
+                    newton.staleness = FRESH_RATE / elapsed
+                    return Verdict.PASSED
+                # With a new J, updates this small are due to roughness in f, and can stand.
+                newton.staleness = 1.0 / elapsed
+                is_negligible = newton.age == 0 and update_squared <= ITERATION_TOLERANCE**2
+                return Verdict.PASSED if is_negligible else Verdict.DIVERGED
+            rate = max(
+                rate, (1.0 if newton.checks_due else RATE_MEMORY) * min(expected, TRUSTED_RATE)
+            )
             newton.staleness = rate / elapsed
         # The updates still to come add up to ‖update‖·rate/(1 − rate).
         margin = ITERATION_TOLERANCE * (1.0 - rate)

@@ -5,6 +5,7 @@ import math
 from .._linear.vectors import ROUNDOFF, all_finite, copy
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles, Packs
+from .._native.simd import ZERO
 from . import ringing
 from .clock import rewind_stops
 from .history import begin_with_slope, evaluate, row
@@ -36,7 +37,7 @@ def reset(s: State, t0: float, y0: Doubles, t_end: float) -> bool:
     if s.linear:
         s.linear.forgets_order = s.linear.has_own_order
     rewind_stops(s)
-    history.t_fraction, history.order = 0.0, 1
+    history.t_fraction, history.order, control.order = 0.0, 1, 1
     history.family = control.family = s.settings.first_family
     control.started = False
     control.failures = control.creeping = 0
@@ -104,6 +105,7 @@ def start(s: State) -> Status:
     set_guard(s, DEPTH)
     for i in range(s.packs):
         s.history.weights[i] = weight(s, i, row(s, 0)[i], row(s, 0)[i])
+        row(s, 1)[i] = ZERO
     if not _has_finite_slope(s):
         return Status.NOT_FINITE
     copy(row(s, 0), s.history.last_prediction, s.packs)

@@ -46,7 +46,7 @@ def smallest_increment(system: LinearSystem) -> float:
     """
     motion = abs(system.h) * math.sqrt(norm_squared(system.f, system.weights, system.packs))
     least = ROUNDING_MARGIN * ROUNDOFF * system.n * motion
-    return least if 0.0 < least < 1.0 else 1.0
+    return min(least, 1.0) if least > 0.0 else ROOT_ROUNDOFF
 
 
 @kernel
