@@ -40,9 +40,10 @@ class Backend:
     form_by_differences: Callable[..., bool]
 
     def __init__(self, struct: LinearSystem, state: State) -> None:
-        self.struct, self.n, self.width = struct, state.n, state.packs * Pack.lanes
+        self.struct, self.n, self.width = struct, state.n, state.block_packs * Pack.lanes
         self._arrays: dict[str, np.ndarray] = {}
-        struct.n, struct.packs, struct.fun = state.n, state.packs, state.fun
+        struct.n, struct.packs, struct.fun = state.n, state.block_packs, state.fun
+        struct.mass = state.mass
         struct.weights, struct.argument = state.history.weights, state.trial.argument
 
     def hold(self, **arrays: np.ndarray) -> None:
@@ -74,7 +75,7 @@ class Dense(Backend):
         factor = n**3 / 2 if n <= LARGEST_INVERSE else n**3 / 12 + 10 * n**2
         return Work(n * n / 2, factor, n, 16.0 * n * n)
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, mass: Any) -> None:
         super().__init__(dense.Dense(), state)
         n, width, self.work = self.n, self.width, self.estimate(state.n)
         memory.require(self.work.size)
@@ -82,6 +83,8 @@ class Dense(Backend):
         self.hold(jacobian=rows[3:], matrix=rows[3 + n :])
         self.hold(pivots=rows[0], multipliers=rows[1], keep=rows[2])
         self._jacobian = rows[3 : 3 + n, :n].T
+        if mass is not None:
+            self.hold(full_mass=np.pad(mass.toarray().T, [(0, 0), (0, width - n)]).copy())
         if n <= LARGEST_INVERSE:
             self.use(dense.invert, dense.multiply_by_inverse)
         else:
@@ -108,7 +111,7 @@ class Banded(Backend):
         factor = n * (30 + 4 * diagonals + lower * upper)
         return Work(n * (12 + diagonals), factor, diagonals, 8.0 * n * (2 * diagonals + lower + 3))
 
-    def __init__(self, state: State, lower: int, upper: int) -> None:
+    def __init__(self, state: State, lower: int, upper: int, mass: Any) -> None:
         super().__init__(banded.Banded(lower=lower, upper=upper), state)
         n, margin, self.work = self.n, lower + upper, self.estimate(state.n, lower, upper)
         memory.require(self.work.size)
@@ -116,6 +119,10 @@ class Banded(Backend):
         self.hold(jacobian=self.packed, factors=np.zeros(n * (margin + lower + 1) + 1))
         self.hold(pivots=np.zeros(n, np.int64), shifted=aligned_zeros(self.width))
         self.hold(work=np.zeros(n + 2 * margin)[margin:])
+        if mass is not None:
+            if not self.load(mass):
+                raise ValueError("`mass` has entries outside the band of `lband` and `uband`.")
+            self.hold(packed_mass=self.packed.copy())
         if margin < WIDEST_NARROW:
             self.use(banded.factor_narrow, banded.solve_narrow)
         else:
@@ -153,11 +160,15 @@ class Krylov(Backend):
         # Neither the products that a solve will take nor the cost of a set-up can be known.
         return Work(100.0 * n, 500.0 * n, 0, 8.0 * n * (krylov.DIMENSION + 2))
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, mass: Any) -> None:
         super().__init__(krylov.Krylov(is_matrix_free=True), state)
         self.work, size = self.estimate(state.n), krylov.DIMENSION + 1
         memory.require(self.work.size)
         self.hold(basis=aligned_zeros(size * self.width), direction=aligned_zeros(self.width))
         self.hold(triangle=np.zeros(size * size), projected=np.zeros(size))
         self.hold(cosines=np.zeros(size), sines=np.zeros(size))
+        if mass is not None:
+            sizes = np.ones(self.width)
+            sizes[: self.n] = abs(mass).max(axis=1).toarray().ravel()
+            self.hold(row_scales=sizes, row_shifts=1.0 * (sizes == 0), right_side=0 * sizes)
         self.use(krylov.factor, krylov.solve)

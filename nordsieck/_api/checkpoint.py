@@ -14,7 +14,7 @@ from .._engine.state import NO_EVENT, SPARE_ROWS, Family
 from .integrator import Integrator
 
 SCALARS = {
-    "run": "t_start t_end direction reached halt stopped_by actions_due failed",
+    "run": "t_start t_end direction reached halt stopped_by actions_due is_unsettled failed",
     "stops": "next t low high",
     "history": "order family t t_fraction h t_old",
     "control": "started h order family wait level verdict failures creeping first_step_limit",
@@ -24,7 +24,11 @@ SCALARS = {
     "watch": "next_sample samples laboured t step_limit",
     "counts": "steps rejected jacobians factorizations switches difference_calls",
 }
-VECTORS = {"history": "weights least_atol y_old last_prediction", "newton": "y_at_jacobian"}
+VECTORS = {
+    "settings": "atol",
+    "history": "weights least_atol y_old last_prediction",
+    "newton": "y_at_jacobian",
+}
 EVENT = (
     "occurrences t g slope fresh_zero is_root side last_root noise is_leaving is_due "
     "gap first_gap shrinking turned_back"
@@ -42,12 +46,15 @@ def _arrays(integrator: Integrator) -> dict[str, np.ndarray]:
     """Views of the solver's memory."""
     state, workspace = integrator.state, integrator.workspace
     arrays = {
-        f"{part}.{name}": workspace.vector(getattr(getattr(state, part), name))
+        f"{part}.{name}": workspace.blocks(getattr(getattr(state, part), name))
         for part, names in VECTORS.items()
         for name in names.split()
     }
     rows = workspace.rows(state.history.z, state.history.order + 1 + SPARE_ROWS)
-    return arrays | {"history.z": rows[:, : state.n], "history.ages": workspace.ages}
+    arrays["history.z"] = rows.reshape(len(rows), state.blocks, -1)[:, :, : state.n]
+    if integrator.sensitivities:
+        arrays["sensitivity.scales"] = integrator.sensitivities.scales
+    return arrays | {"history.ages": workspace.ages}
 
 
 def _digest(fields: dict[str, Any]) -> str:

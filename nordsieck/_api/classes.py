@@ -36,6 +36,8 @@ class Method(OdeSolver):
                     )
         self._integrator = Integrator(fun, t0, state, t_bound, self._method, parsed)
         self._state, self._counts = self._integrator.state, self._integrator.state.counts
+        if self._state.is_unsettled and (settled := self._integrator.run(t0)) is not None:
+            state = settled
         self.rtol, self.atol = parsed.rtol, parsed.atol
         # The base class's constructor ties the solver into a cycle of closures, which would keep
         # its memory until the collector runs. These are the attributes that it documents.
@@ -63,7 +65,7 @@ class Method(OdeSolver):
 
     def _step_impl(self) -> tuple[bool, str | None]:
         integrator, counts = self._integrator, self._counts
-        y = integrator.run(ONE_STEP)
+        y = None if integrator.failure else integrator.run(ONE_STEP)
         self.nfev = integrator.fun.count - counts.difference_calls
         self.njev, self.nlu = counts.jacobians, counts.factorizations
         if y is None:

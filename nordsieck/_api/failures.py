@@ -167,9 +167,9 @@ class Diagnosis:
                     f"{self._name(index)}. Check what it returns."
                 )
             case Status.ACCUMULATING:
-                index = Events.from_address(cast(Any, state.events)).culprit
+                culprit = Events.from_address(cast(Any, state.events)).culprit
                 return (
-                    f"Events accumulate at {at}: event {index} fires at "
+                    f"Events accumulate at {at}: event {culprit} fires at "
                     "ever shorter intervals, so time cannot pass that point. Make the model come "
                     "to rest there, or give the event a `terminal` count."
                 )

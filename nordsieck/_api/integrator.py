@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 
 from .._engine import driver, interpolant, start
-from .._engine.state import MAX_ADAMS_ORDER, MAX_BDF_ORDER, NO_EVENT, Family, State, Status
+from .._engine.state import (
+    LEAST_ATOL,
+    MAX_ADAMS_ORDER,
+    MAX_BDF_ORDER,
+    NO_EVENT,
+    Family,
+    State,
+    Status,
+)
 from .._native.calls import call
 from .._native.compiler import build
 from .._native.memory import address_of
@@ -17,16 +25,17 @@ from .callbacks import COMPLEX, Arguments, Binding, Role, bind
 from .events import EventFunctions, EventSpec
 from .failures import Diagnosis
 from .linear import LinearSolver
+from .mass import Mass
 from .options import Options
 from .progress import RESOLUTION, Progress
 from .recording import Recording, Tracer
 from .results import Stats
 from .schedule import Schedule
+from .sensitivity import Layout, Sensitivities, parameters_of, refuse_wrong_derivatives
 from .solution import Steps
 from .workspace import Workspace
 
 ONE_STEP = math.nan  # as a goal
-LEAST_ATOL = 1e-300  # stands in for zero
 LONGEST_FIRST_SLICE = 8192  # calls; fun may have become slower since the last run
 
 
@@ -50,12 +59,28 @@ class Integrator:
         self.failure: str | None = None
         self.recording: Recording | None = None
         self._slice, self.seconds, self._busy = pace.FIRST_SLICE, 0.0, False
-        self.args = Arguments(args)
         self._progress = Progress(options.progress) if options.progress else None
         self._is_watched = bool(self._progress) or options.timeout < math.inf
         if options.first_step > abs(t_end - t0) > 0:
             raise ValueError("`first_step` exceeds the span.")
+        self.mass = (
+            None if options.mass is None or not self.n else Mass(options.mass, self.n, self.dtype)
+        )
+        if self.mass and self.mass.is_singular:
+            if method == "adams":
+                raise ValueError('A singular `mass` needs `method="bdf"` or "auto", not "adams".')
+            if options.sensitivity:
+                raise ValueError("`sensitivity` cannot be combined with a singular `mass`.")
+            method = "bdf"
+        parameters = parameters_of(args).size if "p" in options.sensitivity else 0
+        self.layout = Layout(options.sensitivity, self.n, parameters)
         self._configure(method)
+        self.sensitivities = None
+        if options.sensitivity:
+            refuse_wrong_derivatives(options, events or [], y0)
+        if self.layout.blocks > 1:
+            self.sensitivities = Sensitivities(state, self.workspace, self.layout)
+        self.args = Arguments(self.sensitivities.adopt(args) if self.sensitivities else args)
 
         role = Role("fun", self.n, self.dtype, (self.n,), options.jit, options.state_first)
         role.in_place, role.vectorized = options.inplace, options.vectorized
@@ -78,7 +103,9 @@ class Integrator:
             state.trace = address_of(self.tracer.struct)
         # Other Python callbacks are called so rarely that they can take the GIL each time.
         self.is_native = all(binding.is_native for binding in self.bindings)
-        self.linear = LinearSolver(state, role, options, self.args)
+        self.linear = LinearSolver(state, role, options, self.args, self.mass and self.mass.matrix)
+        if self.mass:
+            self.mass.attach(state, self.workspace, self.linear.pattern)
         if method == "bdf" and self.n:
             self.linear.allocate()
         self._reset, state.reset, _ = build(start.reset)
@@ -106,7 +133,9 @@ class Integrator:
         settings.switches = method == "auto"
         doubles = self.n * (1 + is_complex)
         settings.root_mean = 1.0 / math.sqrt(doubles or 1)
-        self.workspace = Workspace(state, doubles, bdf if method == "bdf" else max(adams, bdf))
+        self.workspace = Workspace(
+            state, doubles, self.layout.blocks, bdf if method == "bdf" else max(adams, bdf)
+        )
         self.workspace.rows(settings.atol).fill(1.0)  # so that the padding has finite weights
         for name, least in ("rtol", 0.0), ("atol", LEAST_ATOL):
             tolerance = getattr(options, name)
@@ -136,7 +165,7 @@ class Integrator:
 
     def set_args(self, values: tuple[Any, ...]) -> None:
         self.check_idle()
-        args = Arguments(values)
+        args = Arguments(self.sensitivities.adopt(values) if self.sensitivities else values)
         for binding in self.bindings + self.linear.bindings:
             binding.set_args(args)
         self.args = self.linear.args = args
@@ -146,10 +175,10 @@ class Integrator:
         self.check_idle()
         if self.is_native and not self.linear.backend and self.state.settings.switches:
             self.linear.allocate()
-        if not self.is_native or self.linear.needs_python or self._is_watched:
+        if not self.is_native or self.linear.needs_python or self._is_watched or self.sensitivities:
             raise TypeError(
                 "Inside a compiled function, a Solver can use nothing that needs Python: Python "
-                "callbacks, the sparse solver, a `preconditioner` or a `timeout`."
+                "callbacks, the sparse solver, a `preconditioner`, a `timeout` or `sensitivity`."
             )
         self.args.is_exposed, self.failure = True, None
 
@@ -173,6 +202,10 @@ class Integrator:
                     return out
                 self.failure = self._attend(status, goal, out, began)
             return None if self.failure else out
+        except BaseException:
+            if self.sensitivities:
+                self.sensitivities.mend()
+            raise
         finally:
             self._busy = False
 
@@ -240,6 +273,8 @@ class Integrator:
     def serve(self, status: int) -> str | None:
         """Allocate what the driver needs; or return why the run has failed."""
         t = self.state.reached
+        if status == Status.INCONSISTENT and self.mass:
+            return self.mass.failure
         if status >= Status.NOT_FINITE:
             return Diagnosis(self.state, self.workspace).message(Status(status))
         growing: dict[int, Any] = {
@@ -281,6 +316,13 @@ class Integrator:
         build(call).call(self.state.fun, float(t), argument, out)
         self.fun.count -= 1
         return out.view(self.dtype)[: self.n].copy()
+
+    def derivatives(self, t: float) -> dict[str, np.ndarray]:
+        """y and its sensitivities, within the last step."""
+        self.check_idle()
+        out = np.empty(self.layout.blocks * self.n)
+        build(interpolant.interpolate_blocks).call(self.address, t, out)
+        return self.layout.split(out)
 
     def last_step(self) -> Steps:
         history = self.state.history

@@ -96,16 +96,21 @@ def solve_ivp(
     if integrator.events:
         integrator.events.keep_roots()
     if t0 == t_end or state.size == 0:
-        t, y, sol = _standing_still(t0, t_end, state, times)
+        start = state if state.size == 0 else integrator.run(t0)
+        if integrator.sensitivities:
+            start = integrator.workspace.blocks(integrator.state.history.z).ravel()
+        t, y, sol = _standing_still(t0, t_end, state if start is None else start, times, state.size)
     else:
-        recording = Recording(t0, state, times)
+        recording = Recording(t0, state, times, integrator.layout.blocks)
         if dense_output:
             recording.keep_steps(integrator.workspace.width)
         integrator.record(recording)
         integrator.run(t_end)
         (t, y), sol = (
             recording.points(),
-            recording.solution(integrator.floor) if dense_output else None,
+            recording.solution(integrator.floor, not integrator.state.settle)
+            if dense_output
+            else None,
         )
         if integrator.state.failed == Status.STEP_TOO_SMALL:
             t, y = _before_singularity(integrator, t, y)
@@ -114,7 +119,10 @@ def solve_ivp(
     roots: Any = (None, None) if events is None else ([], [])
     t_events, y_events = integrator.events.roots() if integrator.events else roots
     stats = integrator.stats
-    extras = {"trace": integrator.tracer.trace()} if integrator.tracer else {}
+    extras: dict[str, Any] = integrator.layout.split(y) if parsed.sensitivity else {}
+    y = extras.pop("y", y)
+    if integrator.tracer:
+        extras["trace"] = integrator.tracer.trace()
     return Result(
         message=integrator.failure or MESSAGES[status],
         success=status >= 0,
@@ -146,11 +154,11 @@ def _own_method(method: Any) -> str | None:
 
 
 def _standing_still(
-    t0: float, t_end: float, y0: np.ndarray, times: np.ndarray | None
+    t0: float, t_end: float, y0: np.ndarray, times: np.ndarray | None, n: int
 ) -> tuple[np.ndarray, np.ndarray, Solution | None]:
     """The output for an empty span or an empty system, shaped as SciPy shapes it."""
     t = np.array([t0, t_end]) if times is None else times[: 0 if t0 == t_end else None].copy()
-    return t, np.repeat(y0[:, None], t.size, axis=1), Solution(Steps.constant(t0, t_end, y0))
+    return t, np.repeat(y0[:, None], t.size, axis=1), Solution(Steps.constant(t0, t_end, y0[:n]))
 
 
 def _before_singularity(

@@ -66,7 +66,10 @@ def _bands_of(pattern: Any) -> tuple[int, int, int]:
 
 
 class LinearSolver:
-    def __init__(self, state: State, fun: Role, options: Options, args: Arguments) -> None:
+    def __init__(
+        self, state: State, fun: Role, options: Options, args: Arguments, mass: Any
+    ) -> None:
+        self._mass = mass
         self._state, self._fun, self._options, self.args = state, fun, options, args
         self._is_complex, self._kind = fun.dtype == COMPLEX, options.linear_solver
         self.backend: Backend | None = None
@@ -87,6 +90,17 @@ class LinearSolver:
         self._check_kind()
         self._make, work = self._choose(self._pattern if self._constant is None else self._constant)
         self._price(work)
+
+    @property
+    def pattern(self) -> Any:
+        """Where J may have entries, if the user has said."""
+        if self._bands:
+            lower, upper = self._real_bands()
+            return unpack(np.ones((lower + upper + 1, self._state.n)), lower, upper)
+        return self._pattern if self._constant is None else sparse.csc_array(self._constant)
+
+    def _real_bands(self) -> list[int]:
+        return [2 * band + 1 if self._is_complex else band for band in self._bands or ()]
 
     def _read_pattern(self) -> Any:
         given, n = self._options.jac_sparsity, self._fun.n
@@ -134,23 +148,28 @@ class LinearSolver:
         """How to make the backend for J like this example; None until one has been seen."""
         state, kind, n = self._state, self._kind, self._state.n
         if kind == "gmres":
-            return partial(Krylov, state), Krylov.estimate(n)
+            return partial(Krylov, state, self._mass), Krylov.estimate(n)
         if self._bands and kind != "dense":
-            lower, upper = (2 * band + 1 if self._is_complex else band for band in self._bands)
+            lower, upper = self._real_bands()
             if kind != "sparse":
-                return partial(Banded, state, lower, upper), Banded.estimate(n, lower, upper)
-            example = unpack(np.ones((lower + upper + 1, n)), lower, upper)
+                return partial(Banded, state, lower, upper, self._mass), Banded.estimate(
+                    n, lower, upper
+                )
+            example = self.pattern
         is_small = kind == "auto" and n <= ALWAYS_DENSE
         if kind != "dense" and example is None and self._jac is not None and not is_small:
             return None, Sparse.estimate(n, TYPICAL_ENTRIES * n)
         is_full = not sparse.issparse(example) or (is_small and self._options.jac is not None)
         if kind == "dense" or (kind == "auto" and is_full):
-            return partial(Dense, state), Dense.estimate(n)
-        lower, upper, entries = _bands_of(example)
+            return partial(Dense, state, self._mass), Dense.estimate(n)
+        both = example if self._mass is None else abs(self._mass) + abs(example)
+        lower, upper, entries = _bands_of(both)
         is_narrow = (lower + upper + 1) * n <= BAND_WASTE * max(entries, n)
         if kind == "banded" or (kind == "auto" and is_narrow):
-            return partial(Banded, state, lower, upper), Banded.estimate(n, lower, upper)
-        return partial(Sparse, state, example), Sparse.estimate(n, entries)
+            return partial(Banded, state, lower, upper, self._mass), Banded.estimate(
+                n, lower, upper
+            )
+        return partial(Sparse, state, example, self._mass), Sparse.estimate(n, entries)
 
     def _price(self, work: Work) -> None:
         """Tell the engine what things cost, from counts and not the clock, so runs repeat."""
@@ -261,9 +280,10 @@ class LinearSolver:
             state.newton.gamma = 0.0
             return
         if self._make is None and "bands" in fields:
-            self._install(Banded(state, *np.clip(fields["bands"], 0, state.n).tolist()))
+            lower, upper = np.clip(fields["bands"], 0, state.n).tolist()
+            self._install(Banded(state, lower, upper, self._mass))
         elif self._make is None and "order" in fields:
-            self._install(Sparse(state, fields["jacobian"]))
+            self._install(Sparse(state, fields["jacobian"], self._mass))
         elif self.backend is None:
             self.allocate()
         if "jacobian" in fields:

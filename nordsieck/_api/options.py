@@ -46,6 +46,8 @@ class Options:
     tstops: np.ndarray | None = None
     jumps: list[tuple[float, Any]] | None = None
     nonnegative: bool | np.ndarray = False
+    mass: Any = None
+    sensitivity: tuple[str, ...] = ()
 
     # Not options, but ways in which the front ends differ.
     vectorized = False
@@ -110,6 +112,13 @@ def _components(name: str, value: Any) -> bool | np.ndarray:
     return indices if indices.size else False
 
 
+def _sensitivity(name: str, value: Any) -> tuple[str, ...]:
+    wanted = tuple(value) if isinstance(value, tuple | list) else (value,)
+    if not all(isinstance(item, str) and item in ("p", "y0") for item in wanted):
+        raise ValueError(f'`{name}` must be "p", "y0" or ("p", "y0"), not {value!r:.60}.')
+    return tuple(sorted(set(wanted)))
+
+
 def _checked_later(name: str, value: Any) -> Any:
     """For what only its user can check, since that needs the size of the system."""
     return value
@@ -144,6 +153,8 @@ RULES = {
     # SciPy's loop joins one step to the next, and has no way to show a state that jumps.
     "jumps": Rule(_jumps, (SOLVE_IVP, SOLVER, ENSEMBLE)),
     "nonnegative": Rule(_components),
+    "mass": Rule(_checked_later),
+    "sensitivity": Rule(_sensitivity, (SOLVE_IVP, SOLVER, ENSEMBLE)),
 }
 
 

@@ -20,18 +20,24 @@ class Recording:
     """The solution at ``times``, or at every step if that is None."""
 
     def __init__(
-        self, t0: float, y0: np.ndarray, times: np.ndarray | None, by_time: bool = False
+        self,
+        t0: float,
+        y0: np.ndarray,
+        times: np.ndarray | None,
+        blocks: int = 1,
+        by_time: bool = False,
     ) -> None:
         self.struct = Recorder(record=build(record).address, requested=times is not None)
         self._t0, self._y0 = t0, y0
+        size = blocks * y0.size
         if times is None:
-            capacity = 2 + FIRST_DOUBLES // (y0.size + 8)
+            capacity = 2 + FIRST_DOUBLES // (size + 8)
             self._times = np.empty(capacity)
-            self._values = np.empty((capacity, y0.size), y0.dtype)
+            self._values = np.empty((capacity, size), y0.dtype)
         else:
             self._times = times
-            memory.require(times.size * y0.nbytes)
-            shape = (times.size, y0.size) if by_time else (y0.size, times.size)
+            memory.require(times.size * blocks * y0.nbytes)
+            shape = (times.size, size) if by_time else (size, times.size)
             self._result = np.empty(shape, y0.dtype, order="C" if by_time else "F")
             self._values = self._result if by_time else self._result.T
         self._point_to_values()
@@ -85,7 +91,7 @@ class Recording:
         self._values[self.struct.count :] = np.nan
         return self._result
 
-    def solution(self, floor: np.ndarray | None) -> Solution:
+    def solution(self, floor: np.ndarray | None, is_given: bool) -> Solution:
         steps, y0 = self.struct.steps, self._y0
         if steps == 0:
             return Solution(Steps.constant(self._t0, self._t0, y0))
@@ -93,6 +99,8 @@ class Recording:
         times = self._breaks[: steps + 1].copy(), self._ends[:steps].copy()
         rows = self._rows[: first_rows[-1]].copy()
         kept = Steps(*times, first_rows, rows, y0.size, y0.dtype, floor)
+        if not is_given:  # the start has been made consistent
+            return Solution(kept)
         starts_with_jump = (rows[1].view(y0.dtype)[: y0.size] != y0).any()
         return Solution(kept.preceded_by(y0) if starts_with_jump else kept)
 

@@ -73,6 +73,8 @@ class Solver:
             fun, t0, checks.initial_state(y0), t_bound,
             method_name(method), parse(options, SOLVER), checks.arguments(args), specs(events),
         )  # fmt: skip
+        if self._settles:
+            self._integrator.run(t0)
 
     def _set_up(
         self,
@@ -90,6 +92,7 @@ class Solver:
         self._state = self._integrator.state
         self._history = self._state.history
         self._shape = (self._integrator.n,)
+        self._settles = self._state.is_unsettled
 
     @property
     def t(self) -> float:
@@ -100,6 +103,21 @@ class Solver:
     def y(self) -> np.ndarray:
         """The state at `t`, as a new array."""
         return self._integrator.interpolate(self._state.reached)
+
+    @property
+    def dy_dp(self) -> np.ndarray:
+        """With ``sensitivity="p"``: ∂y/∂p at `t`, shaped (state, parameter)."""
+        return self._part("dy_dp", self.t)
+
+    @property
+    def dy_dy0(self) -> np.ndarray:
+        """With ``sensitivity="y0"``: ∂y/∂y0 at `t`, shaped (state, initial state)."""
+        return self._part("dy_dy0", self.t)
+
+    def _part(self, name: str, t: float) -> np.ndarray:
+        if name.removeprefix("dy_d") not in self._integrator.layout.wanted:
+            raise AttributeError(f"`{name}` was not asked for with the option `sensitivity`.")
+        return self._integrator.derivatives(t)[name]
 
     @property
     def event(self) -> int | None:
@@ -176,7 +194,7 @@ class Solver:
             raise IntegrationError(str(integrator.explain()), self.t, self.y)
         return y
 
-    def interpolate(self, t: ArrayLike, derivative: int = 0) -> np.ndarray:
+    def interpolate(self, t: ArrayLike, derivative: int = 0, *, of: str = "y") -> np.ndarray:
         """Evaluate the solution within the last step.
 
         Parameters
@@ -185,10 +203,13 @@ class Solver:
             One time or several.
         derivative : int, optional
             Which derivative to take. Each costs an order of accuracy; beyond `order` it is zero.
+        of : {"y", "dy_dp", "dy_dy0"}, optional
+            What to evaluate. The sensitivities have no derivatives here.
 
         Returns
         -------
         numpy.ndarray, shape (n,) or (n, k)
+            A sensitivity has one more axis, after the first.
         """
         times, derivative = checks.numbers("t", t), checks.integer("derivative", derivative, 0)
         first, last = sorted((self._history.t_old, self._history.t))
@@ -198,6 +219,11 @@ class Solver:
         if first == last and derivative:
             raise ValueError("There is no `derivative` before the first step.")
         integrator = self._integrator
+        if of != "y":
+            if derivative or of not in ("dy_dp", "dy_dy0"):
+                raise ValueError('`of` must be "y"; or "dy_dp" or "dy_dy0", with no `derivative`.')
+            parts = np.stack([self._part(of, time) for time in times.ravel().tolist()], axis=-1)
+            return parts if times.ndim else parts[..., 0].copy()
         if times.ndim == 0:
             return integrator.interpolate(times.item(), derivative)
         values = np.empty((integrator.n, times.size), integrator.dtype)
@@ -236,6 +262,8 @@ class Solver:
         if args is not None or integrator.options.jit:
             integrator.set_args(integrator.args.values if args is None else checks.arguments(args))
         integrator.reset(t0, state, t_end)
+        if self._settles:
+            integrator.run(t0)
 
     def _fitted(self, y0: ArrayLike) -> np.ndarray:
         state = checks.initial_state(y0)

@@ -36,6 +36,16 @@ def _pattern(rows: np.ndarray, columns: np.ndarray, n: int) -> tuple[np.ndarray,
     return _ints(matrix.indptr), _ints(matrix.indices)
 
 
+def colours_of(pattern: Any) -> np.ndarray:
+    """Number the columns so that those with the same number share no row."""
+    entries, n = sparse.coo_array(pattern), pattern.shape[0]
+    colours, scratch = np.arange(n, dtype=np.int64), np.empty(n, np.int64)
+    by_column, by_row = _pattern(entries.row, entries.col, n), _pattern(entries.col, entries.row, n)
+    if np.diff(by_row[0]).max() <= max(0.5 * n, 2):  # else a full row leaves little to gain
+        build(symbolic.colour_columns).call(n, *by_column, *by_row, colours, scratch)
+    return colours
+
+
 class Sparse(Backend):
     struct: kernels.Sparse
     form_by_differences = staticmethod(kernels.form_by_differences)
@@ -46,10 +56,11 @@ class Sparse(Backend):
         fill = entries * max(math.log2(n + 1) / 2, 1.0)
         return Work(2 * fill, fill * (10 + math.sqrt(n) / 4), 2 * entries // max(n, 1), 8 * fill)
 
-    def __init__(self, state: State, pattern: Any) -> None:
+    def __init__(self, state: State, pattern: Any, mass: Any) -> None:
         super().__init__(kernels.Sparse(gemm_address=lapack_address("dgemm")), state)
-        entries, diagonal = sparse.coo_array(pattern), np.arange(self.n)
-        self._set_pattern(np.r_[entries.row, diagonal], np.r_[entries.col, diagonal])
+        self._mass = sparse.coo_array(sparse.eye_array(self.n) if mass is None else mass)
+        parts = sparse.coo_array(pattern), self._mass, sparse.coo_array(sparse.eye_array(self.n))
+        self._set_pattern(*np.concatenate([(part.row, part.col) for part in parts], axis=1))
         self.work = self.estimate(self.n, len(self._rows))
         self.order: tuple[np.ndarray, np.ndarray] | None = None
         self._analyse = hook(self._order_by_superlu, state)
@@ -60,6 +71,7 @@ class Sparse(Backend):
         self._starts, self._rows = _pattern(rows, columns, self.n)
         self._columns = np.repeat(np.arange(self.n), np.diff(self._starts))
         self._values = np.zeros(len(self._rows))
+        self._mass_values = np.bincount(self._places(self._mass), self._mass.data, len(self._rows))
         self.hold(starts=self._starts, rows=self._rows, values=self._values)
         self.forget_order()
 
@@ -67,26 +79,25 @@ class Sparse(Backend):
         self.struct.nodes, self.struct.has_own_order, self.order = 0, False, None
 
     def group_columns(self) -> None:
-        n, colours = self.n, np.arange(self.n, dtype=np.int64)
-        row_starts, columns = _pattern(self._columns, self._rows, n)
-        if np.diff(row_starts).max() <= 0.5 * n:  # else a full row leaves next to nothing to gain
-            build(symbolic.colour_columns).call(
-                n, self._starts, self._rows, row_starts, columns, colours, np.empty(n, np.int64)
-            )
+        colours = colours_of(self._matrix(self._values))
         sizes = np.bincount(colours)
         self.struct.groups, self.work = len(sizes), self.work._replace(calls=len(sizes))
         self.hold(group_starts=_starts(sizes), grouped=_ints(np.argsort(colours, kind="stable")))
         self.hold(shifted=aligned_zeros(self.width))
 
+    def _places(self, entries: Any) -> np.ndarray:
+        """Never past the end, since the last entry of the pattern is (n − 1, n − 1)."""
+        keys = _ints(entries.col) * self.n + entries.row
+        return np.searchsorted(self._columns * self.n + self._rows, keys)
+
     def load(self, jacobian: Any) -> bool:
         """Entries outside the pattern are added to it."""
         entries = sparse.coo_array(jacobian)
-        keys, known = _ints(entries.col) * self.n + entries.row, self._columns * self.n + self._rows
-        places = np.searchsorted(known, keys)  # never past the end: the last entry is (n−1, n−1)
-        if (known[places] != keys).any():
+        places = self._places(entries)
+        if ((self._rows[places] != entries.row) | (self._columns[places] != entries.col)).any():
             self._set_pattern(np.r_[self._rows, entries.row], np.r_[self._columns, entries.col])
             return self.load(entries)
-        self._values[:] = np.bincount(places, entries.data, len(known))
+        self._values[:] = np.bincount(places, entries.data, len(self._rows))
         return True
 
     @property
@@ -99,7 +110,7 @@ class Sparse(Backend):
 
     def _order_by_superlu(self, t: float, y: np.ndarray) -> bool:
         """False if the matrix is singular."""
-        matrix = self._matrix((self._rows == self._columns) - self.struct.gamma * self._values)
+        matrix = self._matrix(self._mass_values - self.struct.gamma * self._values)
         try:
             factors = splu(
                 matrix, "MMD_AT_PLUS_A", PIVOT_THRESHOLD, options={"SymmetricMode": True}
@@ -168,7 +179,7 @@ class Sparse(Backend):
         places = place(columns) * sizes[nodes] + place(rows)
         self.hold(entries=_ints(np.column_stack([by_node, places[by_node]])))
         self.hold(entry_starts=_starts(np.bincount(nodes, minlength=len(sizes))))
-        self.hold(on_diagonal=(self._rows == self._columns)[by_node].astype(float))
+        self.hold(mass_values=self._mass_values[by_node].astype(float))
 
     def _allocate_fronts(self, pivots: np.ndarray, rest: np.ndarray, parent: np.ndarray) -> None:
         nodes, is_child = len(pivots), parent != NONE

@@ -50,18 +50,26 @@ class Outcome:
 
     def __init__(self, batch: Batch) -> None:
         count = len(batch.y0)
-        memory.require(batch.y0.nbytes * batch.times.size)
-        self.y = np.full((*batch.y0.shape, batch.times.size), np.nan, batch.y0.dtype)
+        n, wanted = batch.y0.shape[1], batch.options.sensitivity
+        columns = {"p": 0 if batch.params is None else batch.params.shape[1], "y0": n}
+        shapes = {"y": (n,)} | {f"dy_d{name}": (n, columns[name]) for name in wanted}
+        memory.require(
+            batch.y0.nbytes * batch.times.size * (1 + sum(map(columns.__getitem__, wanted)))
+        )
+        self.values = {
+            name: np.full((count, *shape, batch.times.size), np.nan, batch.y0.dtype)
+            for name, shape in shapes.items()
+        }
         self.t_reached = np.full(count, batch.t0)
         self.status = np.full(count, -1, np.int64)
         self.counts = [np.zeros(count, np.int64) for _ in range(COUNT_COLUMNS)]
         self.failures: dict[int, str] = {}
 
+    def _arrays(self) -> list[np.ndarray]:
+        return [*self.values.values(), self.t_reached, self.status, *self.counts]
+
     def insert(self, chunk: slice, part: "Outcome") -> None:
-        self.y[chunk], self.t_reached[chunk] = part.y, part.t_reached
-        for whole, piece in zip(
-            [self.status, *self.counts], [part.status, *part.counts], strict=True
-        ):
+        for whole, piece in zip(self._arrays(), part._arrays(), strict=True):
             whole[chunk] = piece
         self.failures |= {chunk.start + k: message for k, message in part.failures.items()}
 
@@ -70,7 +78,7 @@ class Outcome:
         for k in np.flatnonzero(self.status).tolist():
             message[k] = MESSAGES.get(self.status[k]) or self.failures.get(k, STOPPED)
         return Result(
-            message=message, success=self.status >= 0, status=self.status, t=times, y=self.y,
+            message=message, success=self.status >= 0, status=self.status, t=times, **self.values,
             t_reached=self.t_reached, stats=Stats(*self.counts),
         )  # fmt: skip
 
@@ -87,15 +95,20 @@ class Worker:
         )  # fmt: skip
         if integrator.bounds and (y0.min(axis=0) < integrator.bounds.floor).any():
             raise ValueError("`y0` is negative in a component that `nonnegative` names.")
-        recording = Recording(batch.t0, y0[0], batch.times)
+        recording = Recording(batch.t0, y0[0], batch.times, integrator.layout.blocks)
         integrator.record(recording)
         self._outcome, self._out = outcome, np.empty_like(y0[0])
         self._sweep = sweep = Sweep(members=len(y0), member=NO_MEMBER, y0_stride=y0.strides[0] // 8)
         self._counts = np.array([address_of(array) for array in outcome.counts], np.uint64)
+        arrays = (outcome.values.get(name, y0) for name in ("y", "dy_dp", "dy_dy0"))
+        self._values = np.array([address_of(array) for array in arrays], np.uint64)
+        sweep.sensitive_params = integrator.layout.parameters
+        if integrator.layout.parameters:
+            self._params = integrator.args.values[0]
         sweep.param_count = self._params.size
         for name, owner in {
             "next_member": next_member, "y0": y0, "params": y0 if params is None else params,
-            "y": outcome.y, "t_reached": outcome.t_reached, "status": outcome.status,
+            "y": self._values, "t_reached": outcome.t_reached, "status": outcome.status,
             "counts": self._counts, "own_params": self._params, "recorder": recording.struct,
             "out": self._out,
         }.items():  # fmt: skip

@@ -7,6 +7,7 @@ import numpy as np
 from .._engine.state import SPARE_ROWS, State
 from .._native.datatypes import Pack, Poly
 from .._native.memory import address_of, aligned_zeros, padded
+from . import memory
 
 _TABLES = {"history": ["ages"], "trial": ["inverse_xi", "powers", "l"]}
 _VECTORS = {
@@ -24,10 +25,13 @@ _CACHE_STRIDE = 256  # rows a multiple of this many doubles long would all share
 
 
 class Workspace:
-    def __init__(self, state: State, n: int, max_order: int) -> None:
+    def __init__(self, state: State, n: int, blocks: int, max_order: int) -> None:
         self.n = n
-        self.width = width = padded(n) + Pack.lanes * (padded(n) % _CACHE_STRIDE == 0)
+        block_width = padded(n) + Pack.lanes * (padded(n) % _CACHE_STRIDE == 0)
+        self.width = width = blocks * block_width
+        self._blocks = blocks
         rows = _VECTOR_COUNT + max_order + 1 + SPARE_ROWS
+        memory.require(8.0 * rows * width)
         self._block = aligned_zeros(_TABLE_SPACE + rows * width)
         self.ages = self._block[: Poly.lanes]  # the first table
         self.size = self._block.size
@@ -39,12 +43,17 @@ class Workspace:
                     setattr(owner, name, address)
                     address += 8 * length
         state.history.z = address
-        state.n, state.packs = n, width // Pack.lanes
+        state.n, state.blocks = n, blocks
+        state.block_packs, state.packs = block_width // Pack.lanes, width // Pack.lanes
 
     def rows(self, pointer: Any, count: int = 1) -> np.ndarray:
         """A view of the padded rows that a field of the state points to."""
         first = (pointer - self._start) // 8
         return self._block[first : first + count * self.width].reshape(count, self.width)
+
+    def blocks(self, pointer: Any) -> np.ndarray:
+        """A view with a row of n for the state, and for each of its sensitivities."""
+        return self.rows(pointer).reshape(self._blocks, -1)[:, : self.n]
 
     def vector(self, pointer: Any) -> np.ndarray:
         """A view of the n components that a field of the state points to."""

@@ -11,7 +11,7 @@ from numpy.polynomial.legendre import leggauss
 from .._native.compiler import kernel
 from .._native.datatypes import Samples
 from .._native.simd import ZERO, gather, larger, square, total
-from .history import RECIPROCAL, evaluate, integral, nan_if_overflowing, product
+from .history import RECIPROCAL, evaluate_slope, integral, nan_if_overflowing, product
 from .state import State, Verdict
 from .weights import concentration
 
@@ -57,7 +57,7 @@ def attempt(s: State) -> Verdict:
     h = trial.h
     corrector, error_constant = set_coefficients(s)
 
-    evaluate(s, trial.t, trial.f)
+    evaluate_slope(s, trial.t, trial.predicted, trial.f)
     squares = peaks = overflow = ZERO
     for i in range(s.packs):
         residual = h * gather(trial.f, i) - trial.slope[i]
@@ -76,7 +76,7 @@ def attempt(s: State) -> Verdict:
         return Verdict.INACCURATE
 
     set_update(s)
-    evaluate(s, trial.t, trial.f)
+    evaluate_slope(s, trial.t, trial.y, trial.f)
     squares = products = ZERO
     for i in range(s.packs):
         residual = h * gather(trial.f, i) - trial.slope[i]

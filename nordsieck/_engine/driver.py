@@ -10,7 +10,7 @@ from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles
 from .clock import LATEST_TIME, next_stop, open_stretch
 from .interpolant import interpolate
-from .start import start
+from .start import settle, start
 from .state import NO_EVENT, Family, State, Status
 from .step import MAX_FAILURES, step
 from .watch import inspect
@@ -41,6 +41,7 @@ def _cross_stop(s: State) -> Status:
         status = s.changes.apply(s.changes, s)
         if status != Status.OK:
             return status
+    s.is_unsettled = bool(s.settle) and next_stop(s) == s.reached  # the constraints may jump
     open_stretch(s)
     s.control.started = False
     return Status.OK
@@ -77,6 +78,10 @@ def run(s: State, goal: float, allowance: int, out: Doubles) -> Status:
     s.stopped_by = NO_EVENT
     t_first = s.reached
     while True:
+        if s.is_unsettled:
+            s.failed = settle(s)
+            if s.failed != Status.OK:
+                return s.failed
         if s.output and s.unrecorded:
             status = s.output.record(s.output, s)
             if status != Status.OK:

@@ -1,5 +1,6 @@
 """The Nordsieck array: predicting from it, accepting a step into it, changing its order."""
 
+from .._linear.vectors import copy
 from .._native.calls import call
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles, Pack, Packs, Poly, Table
@@ -30,6 +31,25 @@ def inside(s: State, t: float) -> float:
 def evaluate(s: State, t: float, f: Packs) -> None:
     """Call fun on the trial's argument, which is spent afterwards."""
     call(s.fun, inside(s, t), s.trial.argument.scalars, f.scalars)
+
+
+@cold_kernel
+def _complete_slope(s: State, t: float, y: Packs, f: Packs) -> None:
+    if s.sensitivity:
+        s.sensitivity.differentiate_all(s.sensitivity, s, t, y, f)
+    if s.inverse_mass:
+        for block in range(s.blocks):
+            part = f + block * s.block_packs
+            copy(part, s.mass.product, s.block_packs)
+            s.inverse_mass.solve(s.inverse_mass, s.mass.product, part)
+
+
+@kernel
+def evaluate_slope(s: State, t: float, y: Packs, f: Packs) -> None:
+    """The derivative of all the blocks. The trial's argument must hold a copy of y."""
+    evaluate(s, t, f)
+    if s.sensitivity or s.inverse_mass:
+        _complete_slope(s, t, y, f)
 
 
 @kernel

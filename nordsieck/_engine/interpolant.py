@@ -52,6 +52,15 @@ def interpolate(s: State, t: float, out: Doubles) -> None:
         out[k] = y[k]
 
 
+@kernel
+def interpolate_blocks(s: State, t: float, out: Doubles) -> None:
+    """y and its sensitivities, one after another."""
+    values = value_at(s, t)
+    for block in range(s.blocks):
+        for k in range(s.n):
+            out[block * s.n + k] = (values + block * s.block_packs).scalars[k]
+
+
 def differentiate(s: State, t: float, times: int, out: Doubles) -> None:
     """A derivative of π in the last step, which is more accurate than that of y(x)."""
     history = s.history

@@ -21,7 +21,8 @@ class Sweep(Isolated):
     y0_stride: int  # zero if they all start alike
     params: Doubles
     param_count: int
-    y: Doubles  # by member, state and time
+    sensitive_params: int
+    y: Pointer[Doubles]  # y, dy_dp and dy_dy0
     t_reached: Doubles
     status: Ints
     counts: Pointer[Ints]  # an array for each field of Stats
@@ -41,15 +42,27 @@ def _begin(sweep: Sweep, s: State, member: int) -> None:
 
 
 @kernel
-def finish(sweep: Sweep, s: State, status: int) -> None:
-    recorder, member, counts = sweep.recorder, sweep.member, s.counts
+def _store_values(sweep: Sweep, s: State) -> None:
+    recorder, member = sweep.recorder, sweep.member
     times, width = recorder.capacity, 1 + s.settings.is_complex
-    y = sweep.y + member * s.n * times
-    for k in range(times):
-        for i in range(s.n):
-            value = recorder.values[k * s.n + i] if k < recorder.count else math.nan
-            part = i & (width - 1)
-            y[(i - part) * times + k * width + part] = value
+    for block in range(s.blocks):
+        # Each array is by member, state, its own blocks, and time.
+        array = 0 if block == 0 else 1 if block <= sweep.sensitive_params else 2
+        count = 1 if array == 0 else sweep.sensitive_params if array == 1 else s.n
+        column = block - array if array < 2 else block - 1 - sweep.sensitive_params
+        y = sweep.y[array] + (member * s.n * count + column) * times
+        for k in range(times):
+            values = recorder.values + (k * s.blocks + block) * s.n
+            for i in range(s.n):
+                part = i & (width - 1)
+                value = values[i] if k < recorder.count else math.nan
+                y[(i - part) * count * times + k * width + part] = value
+
+
+@kernel
+def finish(sweep: Sweep, s: State, status: int) -> None:
+    member, counts = sweep.member, s.counts
+    _store_values(sweep, s)
     sweep.status[member], sweep.t_reached[member] = status, s.reached
     stats = sweep.counts
     stats[0][member], stats[1][member] = counts.steps, counts.rejected

@@ -1,10 +1,12 @@
 """Modified Newton iteration for Δ = γ·f(z_0 + Δ) − β·z_1, where β = 1/l_1 and γ = β·h.
 
-J and the factors of I − γJ are kept for as long as they serve.
+J and the factors of I − γJ are kept for as long as they serve. With a mass matrix, M multiplies
+Δ + β·z_1 and takes the place of I.
 """
 
 import math
 
+from .._linear.mass import times_mass
 from .._linear.vectors import ROUNDOFF, all_finite, copy, norm_squared
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Packs
@@ -60,7 +62,7 @@ def _set_point(s: State, gamma: float) -> None:
     linear.t, linear.y, linear.f = inside(s, trial.t), trial.predicted, trial.f
     linear.h, linear.gamma = trial.h, gamma
     if s.settings.floor:  # f was evaluated there
-        copy(trial.predicted, trial.allowed, s.packs)
+        copy(trial.predicted, trial.allowed, s.block_packs)
         project(s, trial.allowed)
         linear.y = trial.allowed
 
@@ -78,7 +80,7 @@ def _renew(s: State, gamma: float) -> Verdict:
     """Factor I − γJ, with a new J if one is due."""
     newton = s.newton
     newton.gamma = 0.0
-    if not all_finite(s.trial.f, s.packs):
+    if not all_finite(s.trial.f, s.block_packs):
         return Verdict.NOT_FINITE
     _set_point(s, gamma)
     if _jacobian_is_due(s, gamma):
@@ -91,7 +93,7 @@ def _renew(s: State, gamma: float) -> Verdict:
             return Verdict.JACOBIAN_NOT_FINITE
         _set_point(s, gamma)  # forming J may have brought in another solver
         _note_new_jacobian(s, gamma)
-        copy(s.trial.predicted, newton.y_at_jacobian, s.packs)
+        copy(s.trial.predicted, newton.y_at_jacobian, s.block_packs)
     s.counts.factorizations += 1
     s.pause_at -= int(newton.factor_cost)
     if not s.linear.factor(s.linear):
@@ -109,6 +111,12 @@ def solve(s: State, b: Packs, x: Packs) -> bool:
 
 
 @kernel
+def solve_again(s: State, v: Packs, x: Packs) -> None:
+    """Apply A = (M − γJ)⁻¹M, whose eigenvalues are 1/(1 − γλ)."""
+    solve(s, times_mass(s.mass, v) if s.mass else v, x)
+
+
+@kernel
 def _solve_with_drift(s: State, drift: float) -> bool:
     """Turn the residual into the update, with factors made for γ/drift.
 
@@ -119,12 +127,12 @@ def _solve_with_drift(s: State, drift: float) -> bool:
     trial = s.trial
     solved = solve(s, trial.residual, trial.update)
     if abs(drift - 1.0) > s.newton.slight_drift:
-        solve(s, trial.update, trial.residual)
+        solve_again(s, trial.update, trial.residual)
         share = 1.0 / drift
-        for i in range(s.packs):
+        for i in range(s.block_packs):
             trial.update[i] = share * trial.update[i] + (1.0 - share) * trial.residual[i]
     else:
-        for i in range(s.packs):
+        for i in range(s.block_packs):
             trial.update[i] *= 2.0 / (1.0 + drift)
     return solved
 
@@ -138,20 +146,32 @@ def _drift_error(s: State, drift: float) -> float:
 
 
 @kernel
-def _improve(s: State, f: Packs, beta: float, drift: float, error_constant: float) -> float:
-    """Make one iteration, and return the squared norm of its update; infinity if there is none."""
-    trial, weights = s.trial, s.history.weights
-    gamma = beta * trial.h
-    for i in range(s.packs):
-        trial.residual[i] = gamma * gather(f, i) - (beta * trial.slope[i] + trial.correction[i])
+def _set_residual(s: State, first: int, f: Packs, beta: float) -> None:
+    trial, gamma = s.trial, beta * s.trial.h
+    slope, correction = trial.slope + first, trial.correction + first
+    if s.mass:
+        for i in range(s.block_packs):
+            trial.residual[i] = beta * slope[i] + correction[i]
+        product = times_mass(s.mass, trial.residual)
+        for i in range(s.block_packs):
+            trial.residual[i] = gamma * f[i] - product[i]
+    else:
+        for i in range(s.block_packs):
+            trial.residual[i] = gamma * gather(f, i) - (beta * slope[i] + correction[i])
+
+
+@kernel
+def _improve(s: State, first: int, drift: float, error_constant: float) -> float:
+    """Update the block that starts at this pack; return the update's squared norm, or infinity."""
+    trial, weights = s.trial, s.history.weights + first
     if not _solve_with_drift(s, drift):
         return math.inf
     updates = squares = peaks = ZERO
-    for i in range(s.packs):
-        correction = trial.correction[i] + trial.update[i]
-        y = trial.predicted[i] + correction
-        trial.correction[i] = correction
-        trial.y[i] = trial.argument[i] = y
+    for i in range(s.block_packs):
+        correction = trial.correction[first + i] + trial.update[i]
+        y = trial.predicted[first + i] + correction
+        trial.correction[first + i] = correction
+        trial.y[first + i] = trial.argument[i] = y
         updates += square(trial.update[i] * weights[i]) + nan_if_overflowing(y)
         term = square(correction * weights[i])
         squares, peaks = squares + term, larger(term, peaks)
@@ -162,29 +182,34 @@ def _improve(s: State, f: Packs, beta: float, drift: float, error_constant: floa
 
 @cold_kernel
 def _is_noise(s: State, update_squared: float) -> bool:
-    return update_squared <= NOISE * NOISE * norm_squared(s.trial.y, s.history.weights, s.packs)
+    return update_squared <= NOISE * NOISE * norm_squared(
+        s.trial.y, s.history.weights, s.block_packs
+    )
 
 
 @kernel
-def _iterate(s: State, beta: float, error_constant: float) -> Verdict:
+def iterate(s: State, block: int, beta: float, error_constant: float) -> Verdict:
     newton, trial, floor = s.newton, s.trial, s.settings.floor
-    drift = beta * trial.h / newton.gamma
-    if s.linear.is_matrix_free:  # then only the preconditioner is old
-        drift = 1.0
-        _set_point(s, beta * trial.h)
+    first = block * s.block_packs
+    # Without a matrix, only the preconditioner is old.
+    drift = 1.0 if s.linear.is_matrix_free else beta * trial.h / newton.gamma
     drift_rate = _drift_error(s, drift)
     elapsed = newton.elapsed + (abs(trial.h) if newton.age > 0 else 0.0)
-    for i in range(s.packs):
-        trial.correction[i] = larger(floor[i] - trial.predicted[i], ZERO) if floor else ZERO
+    for i in range(s.block_packs):
+        trial.correction[first + i] = larger(floor[i] - trial.predicted[i], ZERO) if floor else ZERO
     f, previous = trial.f, 0.0
     for iteration in range(MAX_ITERATIONS):
         if iteration > 0:
             f = trial.spare
-            evaluate(s, trial.t, f)
-            newton.wasted += iteration > 1 or newton.checks_due == 0
-        update_squared = _improve(s, f, beta, drift, error_constant)
+            if block == 0:
+                evaluate(s, trial.t, f)
+            else:
+                s.sensitivity.differentiate(s.sensitivity, s, block, trial.t, trial.y, f)
+            newton.wasted += (iteration > 1 or newton.checks_due == 0) / s.blocks
+        _set_residual(s, first, f + first, beta)
+        update_squared = _improve(s, first, drift, error_constant)
         if not update_squared < math.inf:
-            is_finite = update_squared == math.inf and all_finite(f, s.packs)
+            is_finite = update_squared == math.inf and all_finite(f + first, s.block_packs)
             return Verdict.DIVERGED if is_finite else Verdict.NOT_FINITE
         expected = newton.staleness * elapsed
         rate = expected + drift_rate
@@ -194,9 +219,11 @@ def _iterate(s: State, beta: float, error_constant: float) -> Verdict:
                 if _is_noise(s, update_squared):
                     newton.staleness = FRESH_RATE / elapsed
                     return Verdict.PASSED
-                # With a new J, updates this small are due to roughness in f, and can stand.
+                # With a new J, or differenced sensitivities, updates this small are roughness in f.
                 newton.staleness = 1.0 / elapsed
-                is_negligible = newton.age == 0 and update_squared <= ITERATION_TOLERANCE**2
+                is_negligible = (
+                    newton.age == 0 or block > 0
+                ) and update_squared <= ITERATION_TOLERANCE**2
                 return Verdict.PASSED if is_negligible else Verdict.DIVERGED
             rate = max(
                 rate, (1.0 if newton.checks_due else RATE_MEMORY) * min(expected, TRUSTED_RATE)
@@ -225,7 +252,9 @@ def correct(s: State, beta: float, error_constant: float) -> Verdict:
             verdict = _renew(s, gamma)
             if verdict != Verdict.PASSED:
                 return verdict
-        verdict = _iterate(s, beta, error_constant)
+        if s.linear.is_matrix_free:
+            _set_point(s, gamma)
+        verdict = iterate(s, 0, beta, error_constant)
         if verdict != Verdict.DIVERGED or newton.constant_jacobian:
             return verdict
         # Try again with a new J: at once if this one is old, else with the shorter step.

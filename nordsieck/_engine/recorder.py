@@ -2,7 +2,7 @@
 
 from .._native.compiler import kernel
 from .._native.datatypes import Doubles, Ints, Packs
-from .interpolant import copy_step, interpolate
+from .interpolant import copy_step, interpolate_blocks
 from .state import Output, State, Status
 
 DETAILS = "h", "t", "t_switch", "order", "family", "steps", "calls", "jacobians"
@@ -12,7 +12,7 @@ DETAIL_COUNT = len(DETAILS)
 class Recorder(Output):
     # The solution at points: at every step, or at the times that are already there.
     times: Doubles
-    values: Doubles  # a row of n for each time
+    values: Doubles  # a row for each time, of n for each block
     count: int
     capacity: int
     requested: bool
@@ -42,7 +42,7 @@ def _record_requested(recorder: Recorder, s: State) -> None:
         k = recorder.count
         if (recorder.times[k] - s.reached) * s.direction > 0.0:
             return
-        interpolate(s, recorder.times[k], recorder.values + k * s.n)
+        interpolate_blocks(s, recorder.times[k], recorder.values + k * s.blocks * s.n)
         if recorder.details:
             note_details(s, recorder.details + k * DETAIL_COUNT)
         if recorder.renews_step_limit:
@@ -74,7 +74,7 @@ def record(recorder: Recorder, s: State) -> Status:
         _record_requested(recorder, s)
     elif recorder.count < recorder.capacity:
         recorder.times[recorder.count] = s.reached
-        interpolate(s, s.reached, recorder.values + recorder.count * s.n)
+        interpolate_blocks(s, s.reached, recorder.values + recorder.count * s.blocks * s.n)
         recorder.count += 1
     else:
         return Status.OUTPUT_FULL

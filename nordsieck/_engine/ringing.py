@@ -13,7 +13,7 @@ from .._linear.vectors import inner, norm_squared
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Packs
 from .history import row
-from .newton import solve
+from .newton import solve_again
 from .state import Family, State
 
 A_STABLE_ORDER = 2
@@ -31,7 +31,7 @@ STAGNANT = 1.2  # growth of the step that does not count
 
 @kernel
 def _inner(s: State, a: Packs, b: Packs) -> float:
-    return inner(a, b, s.history.weights, s.packs)
+    return inner(a, b, s.history.weights, s.block_packs)
 
 
 @kernel
@@ -41,8 +41,8 @@ def _eigenvalue(s: State, v: Packs) -> tuple[float, float]:
     With A = (I − γJ)⁻¹, fit A²v = p·Av − r·v. Then a² − p·a + r = 0 for a = 1/(1 − γλ).
     """
     linear, once, twice = s.linear, s.trial.residual, s.trial.update
-    solve(s, v, once)
-    solve(s, once, twice)
+    solve_again(s, v, once)
+    solve_again(s, once, twice)
     vv, vo, oo = _inner(s, v, v), _inner(s, v, once), _inner(s, once, once)
     vt, ot = _inner(s, v, twice), _inner(s, once, twice)
     determinant = vv * oo - vo * vo

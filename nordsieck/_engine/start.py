@@ -3,21 +3,24 @@
 import math
 
 from .._linear.vectors import ROUNDOFF, all_finite, copy
+from .._native.calls import call
 from .._native.compiler import cold_kernel, kernel
-from .._native.datatypes import Doubles, Packs
+from .._native.datatypes import Doubles, Pack, Packs
 from .._native.simd import ZERO
 from . import ringing
 from .clock import rewind_stops
-from .history import begin_with_slope, evaluate, row
+from .history import begin_with_slope, evaluate_slope, inside, row
 from .newton import distrust_jacobian
 from .state import NO_EVENT, Family, State, Status
 from .weights import DEPTH, set_guard, weight
 
+LANES = Pack.lanes
 PROBE_MOTION = 0.01  # the probe changes y by this part of itself
 FIRST_ERROR = 0.1  # aimed at by the first step
 PROBE_REACH = 100.0  # the first step is at most this many probes long
 SPAN_SHARE = 0.1  # and this part of the span, lest it leap over all that happens
 BLIND_PROBE = 1e-4  # as a part of the span, when f gives no time scale
+ALGEBRAIC_CAUTION = 0.01
 RETREATS = 8
 
 
@@ -36,6 +39,7 @@ def reset(s: State, t0: float, y0: Doubles, t_end: float) -> bool:
     s.actions_due, s.failed, control.first_step_limit = False, Status.OK, math.inf
     if s.linear:
         s.linear.forgets_order = s.linear.has_own_order
+    s.is_unsettled = bool(s.settle) or bool(s.sensitivity)
     rewind_stops(s)
     history.t_fraction, history.order, control.order = 0.0, 1, 1
     history.family = control.family = s.settings.first_family
@@ -56,7 +60,7 @@ def reset(s: State, t0: float, y0: Doubles, t_end: float) -> bool:
 def _largest(s: State, vector: Packs) -> float:
     """The weighted maximum norm; squares could overflow while atol is tiny and y is zero."""
     size = 0.0
-    for k in range(s.n):
+    for k in range(s.packs * LANES):
         size = max(size, abs(vector.scalars[k]) * s.history.weights.scalars[k])
     return size
 
@@ -65,7 +69,7 @@ def _largest(s: State, vector: Packs) -> float:
 def _has_finite_slope(s: State) -> bool:
     """Evaluate at the present point, into the trial's f."""
     copy(row(s, 0), s.trial.argument, s.packs)
-    evaluate(s, s.history.t, s.trial.f)
+    evaluate_slope(s, s.history.t, row(s, 0), s.trial.f)
     return all_finite(s.trial.f, s.packs)
 
 
@@ -84,8 +88,10 @@ def _first_step(s: State) -> float:
         probe = BLIND_PROBE * scale
     probe = max(probe, min(1e-300, scale))
     for i in range(s.packs):
-        trial.argument[i] = y[i] + (s.direction * probe) * trial.f[i]
-    evaluate(s, t + s.direction * probe, trial.spare)
+        trial.y[i] = trial.argument[i] = y[i] + (s.direction * probe) * trial.f[i]
+    if s.settle:  # f off the constraints says nothing about y''
+        return probe * ALGEBRAIC_CAUTION
+    evaluate_slope(s, t + s.direction * probe, trial.y, trial.spare)
     if not all_finite(trial.spare, s.packs):
         return probe
     for i in range(s.packs):
@@ -102,11 +108,11 @@ def start(s: State) -> Status:
     """Set out from the start of the span, or from a stop."""
     control = s.control
     control.started = False
-    set_guard(s, DEPTH)
+    set_guard(s, 1.0 if s.settle else DEPTH)  # an algebraic variable near zero is rounding noise
     for i in range(s.packs):
         s.history.weights[i] = weight(s, i, row(s, 0)[i], row(s, 0)[i])
-        row(s, 1)[i] = ZERO
-    if not _has_finite_slope(s):
+        s.trial.f[i], row(s, 1)[i] = row(s, 1)[i], ZERO  # settling has left the slope there
+    if not (s.settle or _has_finite_slope(s)):
         return Status.NOT_FINITE
     copy(row(s, 0), s.history.last_prediction, s.packs)
     is_given = s.settings.first_step > 0.0 and s.counts.steps == 0
@@ -141,7 +147,25 @@ def _retreat(s: State) -> bool:
 @cold_kernel
 def restart(s: State) -> Status:
     """Go back to order 1, with a slope that is fresh from f."""
-    if not (_has_finite_slope(s) or (s.history.family == Family.BDF and _retreat(s))):
+    if s.settle:  # f does not give it, so the array's must do
+        for i in range(s.packs):
+            s.trial.f[i] = row(s, 1)[i] / s.history.h
+    elif not (_has_finite_slope(s) or (s.history.family == Family.BDF and _retreat(s))):
         return Status.NOT_FINITE
     begin_with_slope(s, s.trial.f, s.direction * s.control.h)
+    return Status.OK
+
+
+@cold_kernel
+def settle(s: State) -> Status:
+    """Complete a given y: with its sensitivities, or with consistent algebraic variables."""
+    if s.sensitivity:
+        s.sensitivity.begin(s.sensitivity, s)
+    else:
+        copy(row(s, 0), s.trial.argument, s.packs)
+        call(s.settle, inside(s, s.reached), s.trial.argument.scalars, s.trial.spare.scalars)
+        if s.trial.spare.scalars[0] == 0.0:
+            return Status.INCONSISTENT
+        s.history.t_old, s.unrecorded = s.reached, True
+    s.is_unsettled = False
     return Status.OK

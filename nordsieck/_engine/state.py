@@ -8,6 +8,7 @@ P_k(x) = (x + ξ_1)…(x + ξ_k), and Q_k = P_k/P_k(0). Errors are in units of t
 from collections.abc import Callable
 from enum import IntEnum
 
+from .._linear.mass import MassMatrix
 from .._linear.system import LinearSystem
 from .._native.calls import Callback
 from .._native.datatypes import Doubles, Isolated, Packs, Pointer, Poly, Ref, Struct
@@ -15,6 +16,7 @@ from .._native.pascal import HIGHEST_ORDER
 
 MAX_ADAMS_ORDER = HIGHEST_ORDER
 MAX_BDF_ORDER = 5
+LEAST_ATOL = 1e-300  # stands in for zero
 NO_EVENT = -1
 SPARE_ROWS = 2  # above z_q, for the estimates of D_{q+1} and D_{q+2}
 
@@ -59,6 +61,7 @@ class Status(IntEnum):
     OUT_OF_TIMES = 16
     BAD_CHANGE = 17
     ACCUMULATING = 18
+    INCONSISTENT = 19
 
 
 class Settings(Struct):
@@ -229,6 +232,15 @@ class Changes(Struct):
     apply: Callable[..., Status]  # (changes, state)
 
 
+class Blocks(Isolated):
+    """The base of what looks after the blocks of sensitivities."""
+
+    begin: Callable[..., None]  # (blocks, state): at the start
+    differentiate: Callable[..., None]  # (blocks, state, block, t, y, f)
+    differentiate_all: Callable[..., None]  # (blocks, state, t, y, f)
+    correct: Callable[..., Verdict]  # (blocks, state, beta, error_constant): for BDF
+
+
 class Trace(Struct):
     rows: Doubles  # t, h, order, family and verdict for each attempt
     count: int
@@ -239,7 +251,9 @@ class State(Isolated):
     engine: Callable[..., Status]  # the driver's `run`
     reset: Callable[..., bool]
     n: int
-    packs: int
+    blocks: int  # the state, and then its sensitivities
+    block_packs: int
+    packs: int  # in a row of all the blocks
     t_start: float
     t_end: float
     direction: float
@@ -247,6 +261,7 @@ class State(Isolated):
     unrecorded: bool
     halt: int  # the event that ends the run at ``reached``, or NO_EVENT
     stopped_by: int  # the same, once the caller has been told
+    is_unsettled: bool  # y has been given, and the rest of the state has yet to follow from it
     actions_due: bool  # at ``reached``
     failed: Status  # OK until it has
     pause_at: int  # the driver returns when the count of calls gets here
@@ -256,6 +271,10 @@ class State(Isolated):
     events: Ref[Events]  # null if there are none
     changes: Ref[Changes]  # null if there are no jumps
     trace: Ref[Trace]  # null unless it is wanted
+    sensitivity: Ref[Blocks]  # null if there are none
+    mass: Ref[MassMatrix]  # null for the identity
+    inverse_mass: Ref[LinearSystem]  # null unless it is regular
+    settle: Ref[Callback]  # null unless it is singular: makes z_0 consistent, and z_1 its slope
     stops: Stops
     settings: Settings
     history: History

@@ -8,7 +8,7 @@ from .._native.datatypes import Table
 from . import ringing
 from .control import DEEPEST_CUT
 from .history import row, set_order
-from .newton import forget_jacobian, solve
+from .newton import forget_jacobian, solve_again
 from .state import MAX_ADAMS_ORDER, Family, State
 
 # Adams of order q is stable for real λ while −hλ is below entry q, on even steps.
@@ -118,13 +118,13 @@ def _spectral_radius(s: State) -> float:
     for k in range(s.n):  # an irregular pattern, with some of every mode in it
         v.scalars[k] = (((k + 1) * 40503 & 0xFFFF) / 0x8000 - 0.9) / weights.scalars[k]
     for _ in range(POWER_ITERATIONS):
-        solve(s, v, x)
-        for i in range(s.packs):
+        solve_again(s, v, x)
+        for i in range(s.block_packs):
             v[i] -= x[i]
-    image = norm_squared(v, weights, s.packs)
+    image = norm_squared(v, weights, s.block_packs)
     if image == 0.0:
         return 0.0
-    return math.sqrt(image / norm_squared(x, weights, s.packs)) / abs(linear.gamma)
+    return math.sqrt(image / norm_squared(x, weights, s.block_packs)) / abs(linear.gamma)
 
 
 @cold_kernel

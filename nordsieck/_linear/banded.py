@@ -20,6 +20,7 @@ class Banded(LinearSystem):
     lower: int
     upper: int
     jacobian: Doubles
+    packed_mass: Doubles  # laid out like J
     factors: Doubles  # 2·lower + upper + 1 for each row, or for each column with LAPACK
     pivots: Ints
     has_swaps: bool
@@ -77,7 +78,11 @@ def _load_row(system: Banded, i: int) -> None:
     for j in range(i - lower, i + upper + lower + 1):
         is_entry = 0 <= j <= min(i + upper, n - 1)
         row[j] = -system.gamma * system.jacobian[(upper + i - j) * n + j] if is_entry else 0.0
-    row[i] += 1.0
+    if system.mass:
+        for j in range(max(i - lower, 0), min(i + upper + 1, n)):
+            row[j] += system.packed_mass[(upper + i - j) * n + j]
+    else:
+        row[i] += 1.0
 
 
 @kernel
@@ -182,7 +187,7 @@ def factor_wide(system: Banded) -> bool:
         for k in range(lower + upper + 1):
             is_entry = 0 <= j + k - upper < n
             column[k] = -system.gamma * system.jacobian[k * n + j] if is_entry else 0.0
-        column[upper] += 1.0
+            column[k] += system.packed_mass[k * n + j] if system.mass else k == upper
     return gbtrf(system.gbtrf_address, n, lower, upper, system.factors, system.pivots) == 0
 
 

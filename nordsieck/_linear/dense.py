@@ -19,6 +19,7 @@ PIVOT_THRESHOLD = 0.1
 class Dense(LinearSystem):
     jacobian: Packs
     matrix: Packs  # the inverse or the LU factors of I − γJ
+    full_mass: Packs
     pivots: Ints
     multipliers: Packs
     keep: Packs
@@ -65,7 +66,12 @@ def _set_iteration_matrix(system: Dense) -> None:
     for j in range(system.n):
         source, target = system.jacobian + j * packs, system.matrix + j * packs
         for i in range(packs):
-            target[i] = with_lane(ZERO, j - LANES * i, 1.0) - system.gamma * source[i]
+            mass = (
+                system.full_mass[j * packs + i]
+                if system.mass
+                else with_lane(ZERO, j - LANES * i, 1.0)
+            )
+            target[i] = mass - system.gamma * source[i]
 
 
 @kernel

@@ -8,8 +8,9 @@ import math
 
 from .._native.calls import Callback, call
 from .._native.compiler import cold_kernel, kernel
-from .._native.datatypes import Doubles, Packs, Ref
+from .._native.datatypes import Doubles, Pack, Packs, Ref
 from .._native.simd import ZERO
+from .mass import times_mass
 from .system import ROOT_ROUNDOFF, LinearSystem, ask_python
 from .vectors import all_finite, copy, inner, norm_squared
 
@@ -24,6 +25,9 @@ class Krylov(LinearSystem):
     precondition: Ref[Callback]
     basis: Packs  # DIMENSION + 1 vectors
     direction: Packs
+    right_side: Packs
+    row_scales: Packs  # the largest entry in each row of M
+    row_shifts: Packs  # one where that is zero
     triangle: Doubles  # the Hessenberg matrix after the rotations, by columns of DIMENSION + 1
     cosines: Doubles
     sines: Doubles
@@ -44,11 +48,28 @@ def _norm(system: Krylov, v: Packs) -> float:
     return math.sqrt(norm_squared(v, system.weights, system.packs))
 
 
+@kernel
+def _row_size(system: Krylov, i: int) -> Pack:
+    return system.row_scales[i] + abs(system.gamma) * system.row_shifts[i]
+
+
+@cold_kernel
+def _equations(system: Krylov, v: Packs, out: Packs) -> Packs:
+    """Divide each row by the size of its part of M, or by γ if it has none."""
+    if not system.mass:
+        return v
+    for i in range(system.packs):
+        out[i] = v[i] / _row_size(system, i)
+    return out
+
+
 @cold_kernel
 def _preconditioned(system: Krylov, v: Packs) -> Packs:
     if not system.set_up:
         return v
-    call(system.precondition, system.t, v.scalars, system.direction.scalars)
+    for i in range(system.packs):
+        system.argument[i] = v[i] * _row_size(system, i) if system.mass else v[i]
+    call(system.precondition, system.t, system.argument.scalars, system.direction.scalars)
     return system.direction
 
 
@@ -64,8 +85,10 @@ def _multiply(system: Krylov, v: Packs, perturbation: float, out: Packs) -> None
         if all_finite(out, system.packs):
             break
         sigma = -sigma
+    product = times_mass(system.mass, v) if system.mass else v
     for i in range(system.packs):
-        out[i] = v[i] - (system.gamma / sigma) * (out[i] - system.f[i])
+        out[i] = product[i] - (system.gamma / sigma) * (out[i] - system.f[i])
+    _equations(system, out, out)
     system.products += 1
 
 
@@ -123,6 +146,7 @@ def solve(system: Krylov, b: Packs, x: Packs) -> bool:
     first = _vector(system, 0)
     perturbation = max(ROOT_ROUNDOFF * _norm(system, system.y), LEAST_PERTURBATION)
     system.products = 0
+    b = _equations(system, b, system.right_side)
     copy(b, first, system.packs)
     for i in range(system.packs):
         x[i] = ZERO

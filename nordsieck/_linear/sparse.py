@@ -40,7 +40,7 @@ class Sparse(LinearSystem):
     below: Ints  # the later rows and columns that a node touches
     entry_starts: Ints
     entries: Ints  # for each of a node's entries: its index in values, and its place in the front
-    on_diagonal: Doubles  # one or zero for each of those
+    mass_values: Doubles  # of M or I, for each of those
     factor_starts: Ints
     factors: Doubles  # for each node: its columns of the front, then the rest of its rows
     front: Doubles
@@ -97,7 +97,7 @@ def _open_front(system: Sparse, node: int) -> None:
         system.place[below[i]] = pivots + i
     for p in range(system.entry_starts[node], system.entry_starts[node + 1]):
         value = system.values[system.entries[2 * p]]
-        system.front[system.entries[2 * p + 1]] = system.on_diagonal[p] - system.gamma * value
+        system.front[system.entries[2 * p + 1]] = system.mass_values[p] - system.gamma * value
 
 
 @kernel

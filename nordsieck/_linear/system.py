@@ -6,10 +6,14 @@ from collections.abc import Callable
 from .._native.calls import Callback, call
 from .._native.compiler import kernel
 from .._native.datatypes import Doubles, Isolated, Packs, Ref
+from .._native.simd import bits_of, from_bits
+from .mass import MassMatrix
 from .vectors import ROUNDOFF, copy, norm_squared
 
 ROOT_ROUNDOFF = math.sqrt(ROUNDOFF)
 ROUNDING_MARGIN = 1000.0
+EXPONENT = 0x7FF << 52
+TINIEST = 1e-305
 
 
 class LinearSystem(Isolated):
@@ -23,6 +27,8 @@ class LinearSystem(Isolated):
     packs: int
     fun: Ref[Callback]
     jac: Ref[Callback]
+    mass: Ref[MassMatrix]  # in the place of I; null for I itself
+    least_change: float  # for differences of algebraic equations, while forming J
     weights: Packs  # of the error norm
     argument: Packs  # scratch for calls of fun and jac
     # The point at which to form J, and the step for which to factor.
@@ -44,6 +50,12 @@ def smallest_increment(system: LinearSystem) -> float:
 
     Rounding puts an error of u·|f|/increment into J. This keeps its effect on hJ near 1/1000.
     """
+    if system.mass and system.mass.is_singular:
+        # A constraint such as Σy = 1 sums large terms to zero, and would swallow a small change.
+        largest = 0.0
+        for k in range(system.n):
+            largest = max(largest, abs(system.y.scalars[k]))
+        system.least_change = ROOT_ROUNDOFF * largest
     motion = abs(system.h) * math.sqrt(norm_squared(system.f, system.weights, system.packs))
     least = ROUNDING_MARGIN * ROUNDOFF * system.n * motion
     return min(least, 1.0) if least > 0.0 else ROOT_ROUNDOFF
@@ -55,8 +67,9 @@ def increment(system: LinearSystem, j: int, smallest: float, sign: float) -> flo
 
     With a positive sign it is away from zero, where domains end.
     """
-    y = system.y.scalars[j]
-    size = sign * max(ROOT_ROUNDOFF * abs(y), smallest / system.weights.scalars[j])
+    y, tolerance = system.y.scalars[j], 1.0 / system.weights.scalars[j]
+    size = max(ROOT_ROUNDOFF * abs(y), smallest * tolerance, min(system.least_change, tolerance))
+    size = sign * from_bits(bits_of(max(size, TINIEST)) & EXPONENT)  # a power of two rounds least
     return (y + (size if y >= 0.0 else -size)) - y
 
 

@@ -1,0 +1,84 @@
+"""The ``mass`` option."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._engine.state import State
+from .._linear.mass import MassMatrix
+from .._native.calls import call
+from .._native.compiler import build
+from .._native.memory import address_of, aligned_zeros
+from . import checks
+from .callbacks import COMPLEX, hook
+from .constraints import Constraints, Unsolvable
+from .linear import real_view
+from .nullspace import null_spaces
+from .sparse_backend import Sparse
+from .workspace import Workspace
+
+
+class Mass:
+    def __init__(self, given: Any, n: int, dtype: np.dtype) -> None:
+        if not sparse.issparse(given):
+            given = checks.numbers("mass", given, allow_complex=True)
+        if given.shape != (n, n):
+            raise ValueError(f"`mass` must be a matrix of shape {(n, n)}, not {given.shape}.")
+        if given.dtype.kind == "c" and dtype != COMPLEX:
+            raise TypeError("`mass` is complex, but the state is real; make `y0` complex.")
+        given = sparse.csr_array(given)
+        self.matrix = sparse.csr_array(
+            real_view(given) if dtype == COMPLEX else given, dtype=float, copy=True
+        )
+        self.matrix.sum_duplicates()
+        self.matrix.eliminate_zeros()
+        if not np.isfinite(self.matrix.data).all():
+            raise ValueError("`mass` must be finite.")
+        self._null_spaces = null_spaces(self.matrix)
+        self.is_singular = self._null_spaces[0].shape[1] > 0
+        self.failure = ""
+
+    def attach(self, state: State, workspace: Workspace, pattern: Any) -> None:
+        """``pattern`` is that of J, if it is known."""
+        self._state, self._workspace, matrix = state, workspace, self.matrix
+        indices = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
+        self._arrays = *indices, matrix.data, aligned_zeros(workspace.width)
+        self._struct = struct = MassMatrix(n=state.n, is_singular=self.is_singular)
+        struct.starts, struct.columns, struct.values, struct.product = map(address_of, self._arrays)
+        state.mass = address_of(struct)
+        if self.is_singular:
+            self._constraints = Constraints(matrix, *self._null_spaces, pattern)
+            self._hook = hook(self._settle, state)
+            state.settle = address_of(self._hook.struct)
+            return
+        # Adams needs M⁻¹f, and the factors of M − γJ with γ = 0 are those of M.
+        self._inverse = Sparse(state, matrix, matrix)
+        self._inverse.struct.y = state.history.z
+        if not self._inverse.factor():
+            raise ValueError("`mass` is too nearly singular to be factored.")
+        state.inverse_mass = address_of(self._inverse.struct)
+
+    def _settle(self, t: float, y: np.ndarray) -> bool:
+        """Put a consistent state into z_0, and its slope into z_1."""
+        state, vector = self._state, self._workspace.vector
+        argument, out = np.zeros((2, self._workspace.width))
+
+        def fun(time: float, point: np.ndarray) -> np.ndarray:
+            argument[: state.n] = point
+            build(call).call(state.fun, float(time), argument, out)
+            return out[: state.n].copy()
+
+        ahead = state.stops.t if state.stops.t != state.reached else state.t_end
+        horizon = state.direction * min(0.5 * abs(ahead - t), max(abs(t), 1.0))
+        tolerances = vector(state.settings.rtol), vector(state.settings.atol)
+        try:
+            with np.errstate(all="ignore"):
+                settled = self._constraints.settle(
+                    fun, t, np.float64(horizon), y.copy(), *tolerances
+                )
+        except Unsolvable as error:
+            self.failure = str(error)
+            return False
+        self._workspace.rows(state.history.z, 2)[:, : state.n] = settled
+        return True

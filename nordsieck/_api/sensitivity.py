@@ -1,0 +1,98 @@
+"""The ``sensitivity`` option."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._engine import sensitivity as kernels
+from .._engine.state import State
+from .._native.compiler import build
+from .._native.memory import address_of, aligned_zeros
+from . import checks
+from .events import EventSpec
+from .options import Options
+from .workspace import Workspace
+
+# Forward differences are good to about 1e-7, and central ones to 1e-10.
+FORWARD_RTOL, FORWARD_CHANGE = 1e-6, 5e-8
+CENTRAL_CHANGE = 1e-5, 1e-4  # √rtol, within these limits
+LEAST_RTOL = 1e-10
+
+
+class Layout:
+    """Which blocks follow the state."""
+
+    def __init__(self, wanted: tuple[str, ...], n: int, parameters: int) -> None:
+        self.wanted, self.n = wanted, n
+        self.parameters = parameters if "p" in wanted else 0
+        self.blocks = 1 + self.parameters + n * ("y0" in wanted)
+
+    def split(self, values: np.ndarray, axis: int = 0) -> dict[str, np.ndarray]:
+        """Name the parts of an array that has all the blocks, one after another, along ``axis``."""
+        shape = (*values.shape[:axis], self.blocks, self.n, *values.shape[axis + 1 :])
+        blocks = values.reshape(shape).swapaxes(axis, axis + 1)
+        y, by_p, by_y0 = np.split(blocks, [1, 1 + self.parameters], axis + 1)
+        parts = {"p": by_p, "y0": by_y0}
+        named = {f"dy_d{name}": parts[name].copy() for name in self.wanted}
+        return {"y": y.squeeze(axis + 1).copy(), **named}
+
+
+def parameters_of(args: tuple[Any, ...]) -> np.ndarray:
+    if not args or np.ndim(args[0]) != 1:
+        raise ValueError(
+            '`sensitivity="p"` needs a 1-D array of parameters as the first of `args`.'
+        )
+    parameters = checks.numbers("args[0]", args[0])
+    if not np.isfinite(parameters).all():
+        raise ValueError('`sensitivity="p"` needs finite parameters.')
+    return parameters
+
+
+def refuse_wrong_derivatives(options: Options, events: list[EventSpec], y0: np.ndarray) -> None:
+    conflicts = {
+        "an event's `action`": any(event.action is not None for event in events),
+        "a function in `jumps`": any(callable(change) for _, change in options.jumps or ()),
+        "`nonnegative`": options.nonnegative is not False,
+        "a complex `y0`": y0.dtype.kind == "c",
+    }
+    for name, is_present in conflicts.items():
+        if is_present:
+            raise ValueError(f"`sensitivity` cannot be combined with {name}.")
+
+
+class Sensitivities:
+    def __init__(self, state: State, workspace: Workspace, layout: Layout) -> None:
+        self._layout = layout
+        rtol, atol = (workspace.vector(p) for p in (state.settings.rtol, state.settings.atol))
+        workspace.blocks(state.settings.rtol)[1:] = np.maximum(rtol, LEAST_RTOL)
+        tightest = float(rtol.min(initial=1.0))
+        self.struct = struct = kernels.Sensitivity(parameter_count=layout.parameters)
+        struct.is_central = tightest < FORWARD_RTOL
+        central = min(max(math.sqrt(tightest), CENTRAL_CHANGE[0]), CENTRAL_CHANGE[1])
+        struct.change = central if struct.is_central else FORWARD_CHANGE
+        self.parameters, self._nominal = np.zeros((2, layout.parameters))
+        self.scales = np.ones(layout.blocks)
+        self._natural = np.where(atol > 1e-290, atol / rtol, 1e-6)
+        self._scratch = aligned_zeros(2 * workspace.width).reshape(2, -1)
+        arrays = self.parameters, self.scales, self._natural, *self._scratch
+        struct.parameters, struct.scales, struct.natural, struct.base, struct.other = map(
+            address_of, arrays
+        )
+        for name in "begin", "differentiate", "differentiate_all", "correct":
+            setattr(struct, name, build(getattr(kernels, name)).address)
+        state.sensitivity = address_of(struct)
+
+    def adopt(self, args: tuple[Any, ...]) -> tuple[Any, ...]:
+        """The callbacks get our own copy of the parameters, since differencing changes them."""
+        if "p" not in self._layout.wanted:
+            return args
+        given = parameters_of(args)
+        if given.shape != self.parameters.shape:
+            raise ValueError(f"`args[0]` must still hold {self.parameters.size} parameters.")
+        self.parameters[:] = self._nominal[:] = given
+        return self.parameters, *args[1:]
+
+    def mend(self) -> None:
+        """After an exception in the middle of a difference."""
+        self.parameters[:] = self._nominal

@@ -1,0 +1,116 @@
+import pickle
+
+import numpy as np
+import pytest
+from models import TIGHT, event
+from numba import njit
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import integrate
+
+import nordsieck
+from nordsieck import Solver, solve_ensemble, solve_ivp
+
+BOTH = "p", "y0"
+
+
+def fed(t, y, p):
+    return p[1] - p[0] * y
+
+
+def fed_exactly(t, y0, rate, feed):
+    """The derivatives by rate, feed and y0."""
+    decay, steady = np.exp(-rate * t), feed / rate
+    return -t * (y0 - steady) * decay - steady / rate * (1 - decay), (1 - decay) / rate, decay
+
+
+@pytest.mark.parametrize("rtol", [1e-4, 1e-9])
+@pytest.mark.parametrize(("rate", "feed"), [(2, 3), (2, 0), (1e-7, 1e-7), (1e8, 1e9), (2, 1e-13)])
+def test_closed_form(method, rate, feed, rtol):
+    t = np.linspace(0, 3 / rate, 5)
+    result = solve_ivp(
+        fed, t[[0, -1]], [5], method, t, args=[[rate, feed]], sensitivity=BOTH, rtol=rtol, atol=rtol
+    )
+    assert (result.y.shape, result.dy_dp.shape, result.dy_dy0.shape) == (
+        (1, 5),
+        (1, 2, 5),
+        (1, 1, 5),
+    )
+    for computed, exact in zip(
+        [*result.dy_dp[0], *result.dy_dy0[0]], fed_exactly(t, 5, rate, feed), strict=True
+    ):
+        assert_allclose(computed, exact, atol=30 * rtol * abs(exact).max())
+
+
+@njit
+def kinetics(t, y, p):
+    slow, back, fast = p[0] * y[0], p[1] * y[1] * y[2], p[2] * y[1] * y[1]
+    return back - slow, slow - back - fast, fast
+
+
+RATES = np.array([0.04, 1e4, 3e7])
+
+
+@pytest.mark.parametrize("method", ["auto", "bdf"])
+@pytest.mark.parametrize("rtol", [1e-5, 1e-8])
+@pytest.mark.parametrize("kind", ["dense", "gmres"])
+def test_robertson_against_central_differences(method, rtol, kind):
+    problem = kinetics, (0, 1e4), [1, 0, 0], method, [0.01, 40, 1e4]
+    options = {"rtol": rtol, "atol": 1e-5 * rtol, "linear_solver": kind, "args": [RATES]}
+    result, plain = solve_ivp(*problem, sensitivity="p", **options), solve_ivp(*problem, **options)
+    for j, change in enumerate(np.diag(1e-4 * RATES)):
+        ahead, behind = (
+            solve_ivp(*problem, args=[RATES + sign * change], rtol=1e-13, atol=1e-20).y
+            for sign in (1, -1)
+        )
+        scaled = (RATES[j] * result.dy_dp[:, j] - (ahead - behind) / 2e-4) / (plain.y + 1e-5)
+        assert abs(scaled).max() < 10 * rtol + 2e-8
+    assert result.stats.steps < 2.5 * plain.stats.steps
+    assert kind == "gmres" or result.stats.factorizations < result.stats.steps / 4
+
+
+def test_doses_stops_and_a_mass_matrix(method):
+    result = solve_ivp(
+        fed, (0, 2), [0], method, [2], args=[[3, 0]], jumps=[(1, [4])], tstops=[0.5], mass=[[2]],
+        sensitivity=BOTH, dense_output=True, **TIGHT,
+    )  # fmt: skip
+    assert_allclose(result.dy_dp[0, :, 0], [-2 * np.exp(-1.5), (1 - np.exp(-3)) / 3], rtol=1e-6)
+    assert_allclose(result.dy_dy0[0, 0], np.exp(-3), rtol=1e-6)
+    assert_array_equal(result.sol([2]), result.y)
+
+
+def test_solver_and_ensemble_agree_with_solve_ivp():
+    options = {"sensitivity": BOTH, "rtol": 1e-6, "atol": 1e-10}
+    rates = RATES * [[1], [2]]
+    members = solve_ensemble(kinetics, (0, 40), [1, 0, 0], rates, t_eval=[1, 40], **options)
+    solver = Solver(kinetics, 0, [1, 0, 0], 40, args=[RATES], **options)
+    assert_array_equal(solver.dy_dy0, np.eye(3))
+    for k, p in enumerate(rates):
+        alone = solve_ivp(kinetics, (0, 40), [1, 0, 0], t_eval=[1, 40], args=[p], **options)
+        solver.reset(0, [1, 0, 0], args=[p])
+        solver.advance(1)
+        assert_array_equal(solver.interpolate(1, of="dy_dp"), alone.dy_dp[..., 0])
+        solver = pickle.loads(pickle.dumps(solver))
+        solver.advance(40)
+        for name in "y", "dy_dp", "dy_dy0":
+            assert_array_equal(members[name][k], alone[name])
+            assert_array_equal(getattr(solver, name), alone[name][..., -1])
+
+
+@pytest.mark.parametrize(
+    ("options", "name"),
+    [
+        ({"events": event(lambda t, y, p: t - 1, action=lambda t, y, p: y)}, "action"),
+        ({"jumps": [(1, lambda t, y, p: y)]}, "jumps"),
+        ({"nonnegative": True}, "nonnegative"),
+        ({"mass": [[0]]}, "mass"),
+        ({"args": [1.0]}, "args"),
+    ],
+)
+def test_what_would_give_wrong_derivatives_is_refused(options, name):
+    with pytest.raises(ValueError, match=f"`sensitivity.*{name}"):
+        solve_ivp(fed, (0, 2), [1], sensitivity="p", **{"args": [[1, 1]]} | options)
+
+
+def test_scipy_cannot_return_them():
+    with pytest.raises(ValueError, match="cannot honour `sensitivity`"):
+        integrate.solve_ivp(lambda t, y: y, (0, 1), [1], nordsieck.Auto, sensitivity="y0")
