@@ -16,6 +16,9 @@ PARTS = {
     "latency": "latency",
     "scaling": "scaling",
     "2d": "plane",
+    "sweep": "sweep",
+    "restarts": "restarts",
+    "fit": "fit",
 }
 
 

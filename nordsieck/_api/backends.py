@@ -166,6 +166,7 @@ class Krylov(Backend):
         memory.require(self.work.size)
         self.hold(basis=aligned_zeros(size * self.width), direction=aligned_zeros(self.width))
         self.hold(triangle=np.zeros(size * size), projected=np.zeros(size))
+        self.hold(behind=aligned_zeros(self.width))
         self.hold(cosines=np.zeros(size), sines=np.zeros(size))
         if mass is not None:
             sizes = np.ones(self.width)

@@ -116,7 +116,7 @@ class Arguments:
 
 
 class Binding:
-    """A function and its ``args``. It owns everything that its struct points to."""
+    """A function and its ``args``. It owns all that its struct points to, but for `Arguments`."""
 
     struct: Callback
     is_native = True
@@ -237,7 +237,7 @@ class JittedBinding(_NativeBinding):
                     raise jit.explain(error, self._function, role.name) from None
                 raise
         self.struct.invoke, self.struct.arguments = adaptor.address, args.address
-        self._adaptor, self._args = adaptor, args
+        self._adaptor = adaptor
 
 
 _NO_ARGS = types.Tuple(())

@@ -18,10 +18,10 @@ from .._engine.state import (
 )
 from .._native.calls import call
 from .._native.compiler import build
-from .._native.memory import address_of
+from .._native.memory import NULL, address_of
 from . import checks, pace
 from .bounds import Bounds
-from .callbacks import COMPLEX, Arguments, Binding, Role, bind
+from .callbacks import COMPLEX, NO_ARGUMENTS, Arguments, Binding, Role, bind
 from .events import EventFunctions, EventSpec
 from .failures import Diagnosis
 from .linear import LinearSolver
@@ -57,6 +57,7 @@ class Integrator:
         self.address = address_of(state)
         self.n, self.dtype, self.options = y0.size, y0.dtype, options
         self.failure: str | None = None
+        self._stranded: list[Arguments] = []
         self.recording: Recording | None = None
         self._slice, self.seconds, self._busy = pace.FIRST_SLICE, 0.0, False
         self._progress = Progress(options.progress) if options.progress else None
@@ -165,10 +166,29 @@ class Integrator:
 
     def set_args(self, values: tuple[Any, ...]) -> None:
         self.check_idle()
-        args = Arguments(self.sensitivities.adopt(values) if self.sensitivities else values)
-        for binding in self.bindings + self.linear.bindings:
-            binding.set_args(args)
+        if self.sensitivities:
+            values = self.sensitivities.adopt(values)
+        args, bindings = (
+            Arguments(values) if values else NO_ARGUMENTS,
+            self.bindings + self.linear.bindings,
+        )
+        try:
+            for binding in bindings:
+                binding.set_args(args)
+        except BaseException:
+            self._stranded.append(args)  # some callbacks point to them now
+            self.failure = "The last `reset` failed, so the callbacks may disagree about `args`."
+            raise
         self.args = self.linear.args = args
+        self._stranded.clear()
+
+    def release(self) -> bool:
+        """Let go of the user's data, until `set_args`. False if some of it cannot be let go."""
+        if not self.is_native or self.linear.needs_python or self.sensitivities:
+            return False
+        self.args = self.linear.args = NO_ARGUMENTS
+        self.recording, self.state.output = None, NULL
+        return True
 
     def detach(self) -> None:
         """Get ready to be run by compiled code that cannot return to Python."""

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import integrate
 
 from .._engine.state import NO_EVENT, Status
-from . import checks
+from . import checks, reuse
 from .classes import BDF, Adams, Auto
 from .events import specs
 from .failures import Diagnosis
@@ -88,11 +88,14 @@ def solve_ivp(
 
     (t0, t_end), state = checks.span(t_span), checks.initial_state(y0)
     times = None if t_eval is None else checks.requested_times(t_eval, t0, t_end)
-    parsed = parse(options, SOLVE_IVP)
+    parsed, arguments = parse(options, SOLVE_IVP), checks.arguments(args)
     parsed.vectorized = bool(vectorized)
-    integrator = Integrator(
-        fun, t0, state, t_end, name, parsed, checks.arguments(args), specs(events)
-    )
+    key = None if vectorized or events is not None else reuse.key_for(fun, name, state, options)
+    if integrator := reuse.take(key):
+        integrator.set_args(arguments)
+        integrator.reset(t0, state, t_end)
+    else:
+        integrator = Integrator(fun, t0, state, t_end, name, parsed, arguments, specs(events))
     if integrator.events:
         integrator.events.keep_roots()
     if t0 == t_end or state.size == 0:
@@ -123,7 +126,7 @@ def solve_ivp(
     y = extras.pop("y", y)
     if integrator.tracer:
         extras["trace"] = integrator.tracer.trace()
-    return Result(
+    result = Result(
         message=integrator.failure or MESSAGES[status],
         success=status >= 0,
         status=status,
@@ -138,6 +141,8 @@ def solve_ivp(
         stats=stats,
         **extras,
     )
+    reuse.keep(key, integrator)
+    return result
 
 
 def _own_method(method: Any) -> str | None:

@@ -4,11 +4,13 @@ Numba freezes the globals and closure values that a function refers to. So a com
 is remembered under a fingerprint of all of them, and is reused only while that is unchanged.
 """
 
+import dis
 import hashlib
 import linecache
 import re
 from collections.abc import Callable, Hashable
 from functools import lru_cache
+from itertools import pairwise
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -109,12 +111,31 @@ def _frozen(value: Any, names: tuple[str, ...], done: dict[int, Any]) -> Any:
     return value
 
 
-def _compile(function: FunctionType, done: dict[int, Any]) -> Any:
+def _returning_tuples(code: CodeType) -> CodeType:
+    """Turn ``return [a, b]`` into ``return (a, b)``, which numba does not allocate.
+
+    Only if every return is such a list, of one length. The engine reads either alike.
+    """
+    steps = list(dis.get_instructions(code))
+    returns = [pair for pair in pairwise(steps) if pair[1].opname.startswith("RETURN")]
+    if len({made.arg for made, _ in returns}) != 1 or any(
+        made.opname != "BUILD_LIST" or end.opname != "RETURN_VALUE" or end.is_jump_target
+        for made, end in returns
+    ):
+        return code
+    bytecode = bytearray(code.co_code)
+    for made, _ in returns:
+        bytecode[made.offset] = dis.opmap["BUILD_TUPLE"]
+    return code.replace(co_code=bytes(bytecode))
+
+
+def _compile(function: FunctionType, done: dict[int, Any], is_callback: bool = False) -> Any:
     names, original = _names(function.__code__), function.__globals__
     scope = {"__name__": original.get("__name__", "__main__")}
     cells = tuple(CellType() for _ in function.__closure__ or ())
     defaults = _frozen(function.__defaults__, names, done)
-    twin = FunctionType(function.__code__, scope, function.__name__, defaults, cells)
+    code = _returning_tuples(function.__code__) if is_callback else function.__code__
+    twin = FunctionType(code, scope, function.__name__, defaults, cells)
     # It must behave as in Python: NumPy's scalars divide by zero, and indices are checked.
     done[id(function)] = jitted = numba.njit(twin, error_model="numpy", boundscheck=True)
     scope |= {name: _frozen(original[name], names, done) for name in names if name in original}
@@ -131,7 +152,7 @@ def compiled(function: Callable[..., Any], name: str) -> Any:
             "Write it as a function that takes its parameters from `args`, or leave out `jit`."
         )
     key = _fingerprint(function, (), ())
-    jitted = _compiled.pop(key, None) or _compile(function, {})
+    jitted = _compiled.pop(key, None) or _compile(function, {}, is_callback=True)
     _compiled[key] = jitted  # now the most recently used
     for oldest in list(_compiled)[:-REMEMBERED] if len(_compiled) > REMEMBERED else ():
         _compiled.pop(oldest, None)

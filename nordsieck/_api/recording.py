@@ -13,7 +13,7 @@ from .memory import enlarged
 from .results import Trace
 from .solution import Solution, Steps
 
-FIRST_DOUBLES = 8192  # the space with which a growing array starts
+FIRST_DOUBLES = 16000  # the space with which a growing array starts
 
 
 class Recording:

@@ -1,6 +1,5 @@
 """The ``sensitivity`` option."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -14,10 +13,9 @@ from .events import EventSpec
 from .options import Options
 from .workspace import Workspace
 
-# Forward differences are good to about 1e-7, and central ones to 1e-10.
-FORWARD_RTOL, FORWARD_CHANGE = 1e-6, 5e-8
-CENTRAL_CHANGE = 1e-5, 1e-4  # √rtol, within these limits
-LEAST_RTOL = 1e-10
+# The least rtol that each serves, the order of the difference, and its relative step.
+DIFFERENCES = (1e-6, 1, 1e-7), (1e-8, 2, 1e-4), (0.0, 4, 2e-3)
+LEAST_RTOL = 1e-11
 
 
 class Layout:
@@ -68,9 +66,7 @@ class Sensitivities:
         workspace.blocks(state.settings.rtol)[1:] = np.maximum(rtol, LEAST_RTOL)
         tightest = float(rtol.min(initial=1.0))
         self.struct = struct = kernels.Sensitivity(parameter_count=layout.parameters)
-        struct.is_central = tightest < FORWARD_RTOL
-        central = min(max(math.sqrt(tightest), CENTRAL_CHANGE[0]), CENTRAL_CHANGE[1])
-        struct.change = central if struct.is_central else FORWARD_CHANGE
+        _, struct.order, struct.change = next(row for row in DIFFERENCES if tightest >= row[0])
         self.parameters, self._nominal = np.zeros((2, layout.parameters))
         self.scales = np.ones(layout.blocks)
         self._natural = np.where(atol > 1e-290, atol / rtol, 1e-6)

@@ -6,15 +6,16 @@ which is taken by differences.
 
 import math
 
-from .._linear.vectors import copy
+from .._linear.vectors import ROUNDOFF, copy
 from .._native.calls import call
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles, Packs
-from .._native.simd import ZERO
+from .._native.simd import ZERO, magnitude
 from . import newton
 from .history import inside, row
 from .state import LEAST_ATOL, Blocks, State, Verdict
 
+NOISE = 100.0 * ROUNDOFF  # relative, in a difference of f as it shows in a step
 RESOLVED = 1e-3  # of the relative change in a parameter, the part that must show in f
 SCALE_GROWTH = 1e3
 
@@ -25,7 +26,7 @@ class Sensitivity(Blocks):
     scales: Doubles  # the size of each block's parameter
     natural: Doubles  # the size of each component below which it counts as small
     change: float  # relative, for a difference
-    is_central: bool
+    order: int  # of the differences: 1, 2 or 4
     base: Packs  # f at the point, for forward differences
     other: Packs
 
@@ -49,6 +50,21 @@ def _shifted(
 
 
 @kernel
+def _combine(s: State, out: Packs, own_factor: float, other: Packs, factor: float) -> None:
+    for i in range(s.block_packs):
+        out[i] = own_factor * out[i] + factor * other[i]
+
+
+@kernel
+def _set_atol(own: Sensitivity, s: State, block: int, y: Packs, noise: float) -> None:
+    """That of y over the size of the parameter; and no finer than the differences can resolve."""
+    atol, scale = s.settings.atol, own.scales[block - 1]
+    for i in range(s.block_packs):
+        least = noise * magnitude(y[i]) + LEAST_ATOL
+        atol[block * s.block_packs + i] = atol[i] / scale + least
+
+
+@kernel
 def differentiate(own: Sensitivity, s: State, block: int, t: float, y: Packs, f: Packs) -> None:
     """The block's part of f, from y and its sensitivities."""
     direction, out = (y + block * s.block_packs).scalars, f + block * s.block_packs
@@ -57,12 +73,17 @@ def differentiate(own: Sensitivity, s: State, block: int, t: float, y: Packs, f:
         reach = max(reach, abs(direction[k]) / (abs(y.scalars[k]) + own.natural[k]))
     step = own.change / reach if reach > 1e-300 else 1.0
     _shifted(own, s, block, t, y, step, out)
-    behind, width = own.base, step
-    if own.is_central:
+    if own.order == 1:
+        _combine(s, out, 1.0 / step, own.base, -1.0 / step)
+    else:
         _shifted(own, s, block, t, y, -step, own.other)
-        behind, width = own.other, 2.0 * step
-    for i in range(s.block_packs):
-        out[i] = (out[i] - behind[i]) * (1.0 / width)
+        _combine(s, out, 0.5 / step, own.other, -0.5 / step)
+    if own.order == 4:  # Richardson's extrapolation, with the difference over twice the step
+        _shifted(own, s, block, t, y, 2.0 * step, own.other)
+        _combine(s, out, 4.0 / 3.0, own.other, -1.0 / (12.0 * step))
+        _shifted(own, s, block, t, y, -2.0 * step, own.other)
+        _combine(s, out, 1.0, own.other, 1.0 / (12.0 * step))
+    _set_atol(own, s, block, y, NOISE / step)
 
 
 def differentiate_all(own: Sensitivity, s: State, t: float, y: Packs, f: Packs) -> None:
@@ -75,7 +96,7 @@ def differentiate_all(own: Sensitivity, s: State, t: float, y: Packs, f: Packs) 
 def correct(own: Sensitivity, s: State, beta: float, error_constant: float) -> Verdict:
     """Staggered: once y has converged, iterate on each block with the same factors."""
     trial = s.trial
-    if not own.is_central:
+    if own.order == 1:
         _shifted(own, s, 1, trial.t, trial.y, 0.0, own.base)
     error_squared = trial.error_squared
     for block in range(1, s.blocks):
@@ -110,7 +131,7 @@ def _scale(own: Sensitivity, s: State, j: int) -> float:
 
 
 def begin(own: Sensitivity, s: State) -> None:
-    """Set the blocks at the start, and their atol: that of y over the size of the parameter."""
+    """Set the blocks at the start of a run."""
     y, packs = row(s, 0), s.block_packs
     for i in range(packs, s.packs):
         y[i] = ZERO
@@ -122,6 +143,5 @@ def begin(own: Sensitivity, s: State) -> None:
             (y + block * packs).scalars[k] = 1.0
             scale = abs(y.scalars[k]) + own.natural[k]
         own.scales[block - 1] = scale
-        for i in range(packs):
-            s.settings.atol[block * packs + i] = s.settings.atol[i] / scale + LEAST_ATOL
+        _set_atol(own, s, block, y, 0.0)
     copy(y, s.history.y_old, s.packs)

@@ -16,8 +16,10 @@ from .vectors import all_finite, copy, inner, norm_squared
 
 DIMENSION = 20
 CYCLES = 4
-RESIDUAL = 0.02  # to be reached, both in tolerances and as a part of the right-hand side
-LEAST_PERTURBATION = 1e-3  # in tolerances
+RESIDUAL = 0.003  # to be reached, both in tolerances and as a part of the right-hand side
+LEAST_SIZE = 1e3  # of y, in tolerances, as far as differences are concerned
+VERY_STIFF = 1e4  # ‖γJv‖/‖v‖
+CENTRAL_WIDENING = 400.0
 
 
 class Krylov(LinearSystem):
@@ -25,6 +27,8 @@ class Krylov(LinearSystem):
     precondition: Ref[Callback]
     basis: Packs  # DIMENSION + 1 vectors
     direction: Packs
+    behind: Packs
+    is_central: bool  # for the rest of this solve
     right_side: Packs
     row_scales: Packs  # the largest entry in each row of M
     row_shifts: Packs  # one where that is zero
@@ -74,22 +78,47 @@ def _preconditioned(system: Krylov, v: Packs) -> Packs:
 
 
 @cold_kernel
+def _evaluate_along(system: Krylov, v: Packs, sigma: float, out: Packs) -> bool:
+    for i in range(system.packs):
+        system.argument[i] = system.y[i] + sigma * v[i]
+    call(system.fun, system.t, system.argument.scalars, out.scalars)
+    system.products += 1
+    return all_finite(out, system.packs)
+
+
+@kernel
+def _difference(system: Krylov, v: Packs, sigma: float, out: Packs) -> None:
+    """out = Jv. If f is not finite on one side of y, the other is used."""
+    behind, wide = system.behind, CENTRAL_WIDENING * sigma
+    if (
+        system.is_central
+        and _evaluate_along(system, v, wide, out)
+        and _evaluate_along(system, v, -wide, behind)
+    ):
+        width = 2.0 * wide
+    else:
+        behind, width = system.f, sigma
+        if not _evaluate_along(system, v, sigma, out):
+            _evaluate_along(system, v, -sigma, out)
+            width = -sigma
+    for i in range(system.packs):
+        out[i] = (out[i] - behind[i]) * (1.0 / width)
+
+
+@cold_kernel
 def _multiply(system: Krylov, v: Packs, perturbation: float, out: Packs) -> None:
-    """out = (I − γJ)v. If f is not finite on one side of y, the other is tried."""
+    """out = (I − γJ)v."""
     size = _norm(system, v)
-    sigma = perturbation / size if size > 0.0 else 1.0
-    for _ in range(2):
-        for i in range(system.packs):
-            system.argument[i] = system.y[i] + sigma * v[i]
-        call(system.fun, system.t, system.argument.scalars, out.scalars)
-        if all_finite(out, system.packs):
+    while True:
+        _difference(system, v, perturbation / size if size > 0.0 else 1.0, out)
+        # γJ magnifies the error of a difference, until a one-sided one has no digit left.
+        if system.is_central or not abs(system.gamma) * _norm(system, out) > VERY_STIFF * size:
             break
-        sigma = -sigma
+        system.is_central = True
     product = times_mass(system.mass, v) if system.mass else v
     for i in range(system.packs):
-        out[i] = product[i] - (system.gamma / sigma) * (out[i] - system.f[i])
+        out[i] = product[i] - system.gamma * out[i]
     _equations(system, out, out)
-    system.products += 1
 
 
 @kernel
@@ -144,8 +173,8 @@ def _add_solution(system: Krylov, count: int, x: Packs) -> None:
 
 def solve(system: Krylov, b: Packs, x: Packs) -> bool:
     first = _vector(system, 0)
-    perturbation = max(ROOT_ROUNDOFF * _norm(system, system.y), LEAST_PERTURBATION)
-    system.products = 0
+    perturbation = ROOT_ROUNDOFF * max(_norm(system, system.y), LEAST_SIZE)
+    system.products, system.is_central = 0, False
     b = _equations(system, b, system.right_side)
     copy(b, first, system.packs)
     for i in range(system.packs):

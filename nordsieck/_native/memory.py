@@ -30,7 +30,9 @@ from .datatypes import (
 )
 from .registry import define, instruction
 
+NULL: Any = None  # for a pointer field
 CACHE_LINE = 64  # bytes
+_HEADER, _word_at = object.__basicsize__, ctypes.c_size_t.from_address
 _ELEMENTS = "array elements"
 
 
@@ -39,7 +41,7 @@ def address_of(owner: np.ndarray | ctypes.Structure) -> Any:
     if isinstance(owner, ctypes.Structure):
         return ctypes.addressof(owner)
     # The data pointer is the first member of an array object; ``.ctypes`` is ten times slower.
-    return ctypes.c_size_t.from_address(id(owner) + object.__basicsize__).value
+    return _word_at(id(owner) + _HEADER).value
 
 
 def padded(n: int) -> int:
