@@ -294,3 +294,24 @@ def test_jit_checks_indices():
 def test_scipy_cannot_pass_args_to_a_function_that_we_must_see():
     with pytest.raises(ValueError, match="cannot honour `jit`"):
         integrate.solve_ivp(lambda t, y, k: y, (0, 1), [1], nordsieck.Auto, args=[1], jit=True)
+
+
+def test_jit_with_lists_of_integers():
+    def fun(t, y):
+        dy = [0] * 2
+        dy[0], dy[1] = -y[0], -0.5 * y[1] ** 2
+        return dy
+
+    def indexed(t, y):
+        order = [1, 0]
+        return -y[order[1]], -0.5 * y[order[0]] ** 2
+
+    for each in fun, indexed:
+        jac = lambda t, y: np.array([[-1, 0], [0, -y[1]]])  # noqa: E731
+        result = nordsieck.solve_ivp(each, (0, 1), [1, 1], "bdf", jac=jac, jit=True, **TIGHT)
+        assert_allclose(result.y[:, -1], [np.exp(-1), 2 / 3], rtol=1e-6)
+
+
+def test_jit_refuses_what_compiling_would_change():
+    with pytest.raises(TypeError, match="other values than in Python"):
+        nordsieck.solve_ivp(lambda t, y, n: -y * n**-1, (0, 1), [1], args=[2], jit=True)

@@ -177,3 +177,22 @@ def test_stable_linear_systems(seed, n, method, backward, time_scale, size, digi
     for other in others:
         assert_array_equal(other.t, first.t)
         assert_array_equal(other.y, first.y)
+
+
+@pytest.mark.parametrize("method", ["auto", "bdf"])
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6])
+@pytest.mark.parametrize("switch", [lambda t: t < 1, lambda t: 0.5 - 0.5 * np.tanh(100 * (t - 1))])
+def test_stiffness_that_ends_does_not_freeze_the_solution(method, rtol, switch):
+    for rate in np.logspace(3, 10, 15):
+
+        def fun(t, y, rate=rate):
+            return [rate * switch(t) * (1 - y[0]) - 0.3 * y[0], np.cos(5 * t)]
+
+        result = nordsieck.solve_ivp(fun, (0, 4), [1, 0], method, rtol=rtol)
+        assert_allclose(result.y[0, -1], np.exp(-0.9), rtol=0.05)
+
+
+@pytest.mark.parametrize("jac", [[[-1e4]], lambda t, y: [[-1e4]], lambda t, y: [[0]]])
+def test_wrong_jacobian_costs_time_but_not_the_answer(jac):
+    result = nordsieck.solve_ivp(lambda t, y: -y, (0, 1), [1], "bdf", jac=jac)
+    assert_allclose(result.y[0, -1], np.exp(-1), rtol=0.03)

@@ -231,3 +231,14 @@ def test_odeint_failures_warn_and_leave_nan():
 def test_odeint_honours_tcrit(t):
     y = odeint(lambda y, t: 10.0 * (50 <= t < 50.1), 0, t, tcrit=[50, 50.1, 200])
     assert_allclose(y[-1], np.sign(t[1] - t[0]), rtol=1e-12)
+
+
+def test_odeint_does_not_leap_over_a_pulse_that_its_times_resolve():
+    y = odeint(lambda y, t: np.exp(-((t - 10) ** 2)), 0, np.linspace(0, 20, 101), tcrit=[np.inf])
+    assert_allclose(y[-1], np.sqrt(np.pi), rtol=1e-6)
+
+
+def test_infinite_atol_exempts_a_component(solve):
+    result = solve(lambda t, y: [-y[0], np.cos(300 * t)], (0, 1), [1, 0], atol=[1e-6, np.inf])
+    assert_allclose(result.y[0, -1], np.exp(-1), rtol=2e-3)
+    assert len(result.t) < 30

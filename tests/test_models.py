@@ -134,3 +134,11 @@ def test_nonnegative_components():
     for y0, chosen in ([-1], True), ([1], [1]), ([1j], True):
         with pytest.raises(ValueError, match="nonnegative"):
             solve_ivp(decay, (0, 1), y0, nonnegative=chosen)
+
+
+@pytest.mark.parametrize("turns", [2.5, 3.2, 4.6])
+@pytest.mark.parametrize("direction", [1, -1])
+def test_nonnegative_component_leaves_zero_again(method, turns, direction):
+    fun, end = (lambda t, y: direction * np.cos(t)), direction * turns * np.pi
+    result = solve_ivp(fun, (0, end), [0], method, nonnegative=True)
+    assert_allclose(result.y[0, -1], 1 + np.sin(turns * np.pi), atol=0.02)

@@ -1,7 +1,5 @@
 """The ``nonnegative`` option."""
 
-from typing import Any, cast
-
 import numpy as np
 
 from .._engine.bounds import Bounded, invoke_bounded
@@ -27,6 +25,5 @@ class Bounds:
         self.floor = self._padded[:n]
         self.floor[slice(None) if chosen is True else chosen] = 0.0
         self.struct = struct = Bounded(invoke=build(invoke_bounded).address, inputs=n, outputs=n)
-        struct.inner, struct.y = address_of(fun), cast(Any, state.history.z)
-        struct.slope = struct.y + self._padded.nbytes
-        struct.floor = state.settings.floor = address_of(self._padded)
+        struct.inner, struct.state = address_of(fun), address_of(state)
+        state.settings.floor = address_of(self._padded)

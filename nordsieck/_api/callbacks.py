@@ -15,13 +15,14 @@ from scipy import LowLevelCallable, sparse
 from .._engine.state import State
 from .._native import adaptors
 from .._native.adaptors import UNSET, Box, NativeCallback, WrongShape
-from .._native.calls import Callback
+from .._native.calls import Callback, call
 from .._native.compiler import Native, build
 from .._native.cpython import PythonCallback, invoke_python
 from .._native.memory import address_of, aligned_zeros, padded
 from . import jit
 
 REAL, COMPLEX = np.dtype(float), np.dtype(complex)
+AGREEMENT = 1e-6  # between a function in Python and compiled
 C_SIGNATURE = "int (double, double *, double *, void *)"
 
 
@@ -37,11 +38,12 @@ class Role:
     state_first: bool = False
     in_place: bool = False
     vectorized: bool = False
+    start: Any = None  # t0 and y0
     spare_rows: int = 0  # that a compiled function may add below its result
 
     def sibling(self, name: str, shape: tuple[int, ...]) -> "Role":
         """The role of another function of the same problem."""
-        return Role(name, self.n, self.dtype, shape, self.jit, self.state_first)
+        return Role(name, self.n, self.dtype, shape, self.jit, self.state_first, start=self.start)
 
     @property
     def result_dtype(self) -> np.dtype:
@@ -222,22 +224,69 @@ class JittedBinding(_NativeBinding):
         self.set_args(args)
 
     def set_args(self, args: Arguments) -> None:
-        role = self._role
-        jitted = jit.compiled(self._function, role.name) if self._is_plain else self._function
-        # The adaptors are kept on the function, so that they go when it does.
-        known = vars(jitted).setdefault("_nordsieck_adaptors", {})
-        args_type = args.types
-        key = role.name, role.dtype, role.in_place, role.vectorized, role.state_first, args_type
-        adaptor = known.get(key)
-        if adaptor is None:
+        if not self._is_plain:
+            self._use(self._adaptors(self._function), self._function, args)
+            return
+        # A list of integers usually stands for floats; if that will not compile, it holds indices.
+        for floats in True, False:
+            jitted = jit.compiled(self._function, self._role.name, floats)
+            known = self._adaptors(jitted)
+            if floats and known.get(self._key(args), True) is None:
+                continue
             try:
-                adaptor = known[key] = _compile_adaptor(jitted, role, args_type)
-            except adaptors.COMPILE_ERRORS as error:
-                if self._is_plain:
-                    raise jit.explain(error, self._function, role.name) from None
-                raise
+                self._use(known, jitted, args)
+                return
+            except (*adaptors.COMPILE_ERRORS, AssertionError) as error:
+                if not floats:
+                    raise jit.explain(error, self._function, self._role.name) from None
+                known[self._key(args)] = None
+
+    @staticmethod
+    def _adaptors(jitted: Any) -> dict[Any, Native | None]:
+        """They are kept on the function, so that they go when it does."""
+        return vars(jitted).setdefault("_nordsieck_adaptors", {})
+
+    def _key(self, args: Arguments) -> Any:
+        role = self._role
+        return role.name, role.dtype, role.in_place, role.vectorized, role.state_first, args.types
+
+    def _use(self, known: dict[Any, Native | None], jitted: Any, args: Arguments) -> None:
+        key = self._key(args)
+        adaptor = known.get(key) or _compile_adaptor(jitted, self._role, args.types)
         self.struct.invoke, self.struct.arguments = adaptor.address, args.address
         self._adaptor = adaptor
+        if key not in known and self._is_plain:
+            self._compare_with_python(args)
+        known[key] = adaptor
+
+    def _compare_with_python(self, args: Arguments) -> None:
+        """Numba's integers overflow and its lists have one type, and neither raises an error."""
+        role, (t, y0) = self._role, self._role.start
+        plain = PythonBinding(self._function, role, args)
+        for y in y0, y0 + 0.01 * (abs(y0) + 0.1) * (1.5 + np.sin(np.arange(role.n))):
+            try:
+                with np.errstate(all="ignore"):
+                    expected = _try(plain.struct, t, y)
+            except Exception:  # the solve will show whether that matters
+                continue
+            actual, finite = _try(self.struct, t, y), np.isfinite(expected)
+            scale = abs(expected[finite]).max(initial=0.0)
+            if not (
+                abs(actual[finite] - expected[finite])
+                <= AGREEMENT * (scale + abs(y).max(initial=0.0) * 1e-6)
+            ).all():
+                raise TypeError(
+                    f"With `jit=True`, `{role.name}` gives other values than in Python. Integers "
+                    "are the usual cause: compiled, they overflow, have no negative powers, and "
+                    "keep their type in lists. Write them as floats, or leave out `jit=True`."
+                )
+
+
+def _try(callback: Callback, t: float, y: np.ndarray) -> np.ndarray:
+    out = np.zeros(padded(callback.outputs))
+    build(call).call(address_of(callback), t, y.copy(), out)
+    callback.count -= 1
+    return out
 
 
 _NO_ARGS = types.Tuple(())

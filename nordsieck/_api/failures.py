@@ -8,10 +8,12 @@ import numpy as np
 from .._engine.state import Events, State, Status, Verdict
 from .._native.adaptors import UNSET_BITS
 from . import storage
+from .recording import Recording
 from .workspace import Workspace
 
 BLOW_UP = 1e6  # a component that has grown by this factor within the last spacing of t
 HUGE = 1e290
+SINGULARITY_DOUBT = 4.0  # times rtol times the time taken
 
 
 class IntegrationError(RuntimeError):
@@ -83,6 +85,25 @@ class Diagnosis:
         scale = before + self._vector(self._state.settings.atol)
         growing = np.flatnonzero((now / BLOW_UP > scale) | (now > HUGE))
         return int(growing[0]) if growing.size else None
+
+    def cut_before_singularity(self, recording: Recording) -> str:
+        """Drop the end of a blow-up, where the true solution may not exist, and say so."""
+        state, (t, y), index = self._state, recording.points(), self.exploding()
+        if index is None:
+            return ""
+        share = min(SINGULARITY_DOUBT * self._vector(state.settings.rtol)[index], 0.1)
+        doubt = share * abs(state.reached - state.t_start)
+        size, kept = abs(y[index // (1 + state.settings.is_complex)]), t.size
+        while (
+            kept > 1
+            and abs(state.reached - t[kept - 1]) < doubt
+            and size[kept - 1] > size[kept - 2]
+        ):
+            kept -= 1
+        if kept == t.size:
+            return ""
+        recording.struct.count, end = kept, float(t[kept - 1])
+        return f" That time is uncertain by about {doubt:.1g}, so the output ends at t = {end!r}."
 
     def _blow_up(self) -> str | None:
         if (index := self.exploding()) is not None:

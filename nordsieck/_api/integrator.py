@@ -85,6 +85,7 @@ class Integrator:
 
         role = Role("fun", self.n, self.dtype, (self.n,), options.jit, options.state_first)
         role.in_place, role.vectorized = options.inplace, options.vectorized
+        role.start = t0, y0.copy()
         self.bindings: list[Binding] = [bind(fun, role, self.args)]
         self.fun = self.bindings[0].struct
         self.bounds = None
@@ -289,6 +290,12 @@ class Integrator:
         if self.state.failed and not self.failure:
             return self.serve(self.state.failed)
         return self.failure
+
+    def drop_doubtful_output(self) -> str:
+        """After a failure. Returns what to add to its message."""
+        if self.recording is None or self.state.failed != Status.STEP_TOO_SMALL:
+            return ""
+        return Diagnosis(self.state, self.workspace).cut_before_singularity(self.recording)
 
     def serve(self, status: int) -> str | None:
         """Allocate what the driver needs; or return why the run has failed."""

@@ -7,18 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import integrate
 
-from .._engine.state import NO_EVENT, Status
+from .._engine.state import NO_EVENT
 from . import checks, reuse
 from .classes import BDF, Adams, Auto
 from .events import specs
-from .failures import Diagnosis
 from .integrator import Integrator
 from .options import METHODS, RULES, SOLVE_IVP, parse
 from .recording import Recording
 from .results import MESSAGES, Result
 from .solution import Solution, Steps
 
-SINGULARITY_DOUBT = 4.0  # times rtol times the time taken
 _SCIPY_METHODS = "RK23", "RK45", "DOP853", "Radau"
 _CLASSES: dict[type, str] = {Auto: "auto", Adams: "adams", BDF: "bdf"}
 
@@ -79,8 +77,10 @@ def solve_ivp(
     if name is None:
         if any(event.action is not None for event in specs(events)):
             raise ValueError(f"An event's `action` needs a method of nordsieck, not {method!r}.")
-        for option, value in options.items():
-            if option in RULES and not RULES[option].in_scipy and value is not None:
+        for option in [
+            option for option in options if option in RULES and not RULES[option].in_scipy
+        ]:
+            if (value := options.pop(option)) is not None and value is not False:
                 raise ValueError(f"`{option}` needs a method of nordsieck, not {method!r}.")
         return integrate.solve_ivp(
             fun, t_span, y0, method, t_eval, dense_output, events, vectorized, args, **options
@@ -109,14 +109,14 @@ def solve_ivp(
             recording.keep_steps(integrator.workspace.width)
         integrator.record(recording)
         integrator.run(t_end)
-        (t, y), sol = (
-            recording.points(),
+        if integrator.failure:
+            integrator.failure += integrator.drop_doubtful_output()
+        t, y = recording.points()
+        sol = (
             recording.solution(integrator.floor, not integrator.state.settle)
             if dense_output
-            else None,
+            else None
         )
-        if integrator.state.failed == Status.STEP_TOO_SMALL:
-            t, y = _before_singularity(integrator, t, y)
 
     status = -1 if integrator.failure else int(integrator.state.stopped_by != NO_EVENT)
     roots: Any = (None, None) if events is None else ([], [])
@@ -164,25 +164,3 @@ def _standing_still(
     """The output for an empty span or an empty system, shaped as SciPy shapes it."""
     t = np.array([t0, t_end]) if times is None else times[: 0 if t0 == t_end else None].copy()
     return t, np.repeat(y0[:, None], t.size, axis=1), Solution(Steps.constant(t0, t_end, y0[:n]))
-
-
-def _before_singularity(
-    integrator: Integrator, t: np.ndarray, y: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Drop the end of a blow-up: the true solution may not exist at those times."""
-    state = integrator.state
-    index = Diagnosis(state, integrator.workspace).exploding()
-    if index is None or not t.size:
-        return t, y
-    component = index // (1 + state.settings.is_complex)
-    rtol = np.broadcast_to(integrator.options.rtol, integrator.n)[component]
-    doubt = min(SINGULARITY_DOUBT * rtol, 0.1) * abs(state.reached - state.t_start)
-    size, kept = abs(y[component]), t.size
-    while kept > 1 and abs(state.reached - t[kept - 1]) < doubt and size[kept - 1] > size[kept - 2]:
-        kept -= 1
-    if kept < t.size:
-        integrator.failure = (
-            f"{integrator.failure} That time is uncertain by about {doubt:.1g}, so the output "
-            f"ends at t = {float(t[kept - 1])!r}."
-        )
-    return t[:kept].copy(), y[:, :kept].copy(order="F")

@@ -4,18 +4,18 @@ Numba freezes the globals and closure values that a function refers to. So a com
 is remembered under a fingerprint of all of them, and is reused only while that is unchanged.
 """
 
-import dis
 import hashlib
 import linecache
 import re
 from collections.abc import Callable, Hashable
 from functools import lru_cache
-from itertools import pairwise
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numba
 import numpy as np
+
+from .bytecode import returning_tuples, with_float_lists
 
 REMEMBERED = 256  # functions
 HASHED_ABOVE = 1024  # bytes; a smaller array is its own fingerprint
@@ -92,7 +92,14 @@ def _fingerprint(value: Any, names: tuple[str, ...], path: tuple[Any, ...]) -> A
     return _Identity(value)
 
 
-def _frozen(value: Any, names: tuple[str, ...], done: dict[int, Any]) -> Any:
+class _Twins(dict[int, Any]):
+    """The numba versions made so far, by the id of the plain function."""
+
+    def __init__(self, floats: bool) -> None:
+        self.floats = floats  # whether lists of integers are made into lists of floats
+
+
+def _frozen(value: Any, names: tuple[str, ...], done: _Twins) -> Any:
     """A copy that numba can use, with plain helper functions compiled too."""
     if isinstance(value, np.ndarray):
         return value.copy()
@@ -111,30 +118,13 @@ def _frozen(value: Any, names: tuple[str, ...], done: dict[int, Any]) -> Any:
     return value
 
 
-def _returning_tuples(code: CodeType) -> CodeType:
-    """Turn ``return [a, b]`` into ``return (a, b)``, which numba does not allocate.
-
-    Only if every return is such a list, of one length. The engine reads either alike.
-    """
-    steps = list(dis.get_instructions(code))
-    returns = [pair for pair in pairwise(steps) if pair[1].opname.startswith("RETURN")]
-    if len({made.arg for made, _ in returns}) != 1 or any(
-        made.opname != "BUILD_LIST" or end.opname != "RETURN_VALUE" or end.is_jump_target
-        for made, end in returns
-    ):
-        return code
-    bytecode = bytearray(code.co_code)
-    for made, _ in returns:
-        bytecode[made.offset] = dis.opmap["BUILD_TUPLE"]
-    return code.replace(co_code=bytes(bytecode))
-
-
-def _compile(function: FunctionType, done: dict[int, Any], is_callback: bool = False) -> Any:
+def _compile(function: FunctionType, done: _Twins, is_callback: bool = False) -> Any:
     names, original = _names(function.__code__), function.__globals__
     scope = {"__name__": original.get("__name__", "__main__")}
     cells = tuple(CellType() for _ in function.__closure__ or ())
     defaults = _frozen(function.__defaults__, names, done)
-    code = _returning_tuples(function.__code__) if is_callback else function.__code__
+    code = with_float_lists(function.__code__) if done.floats else function.__code__
+    code = returning_tuples(code) if is_callback else code
     twin = FunctionType(code, scope, function.__name__, defaults, cells)
     # It must behave as in Python: NumPy's scalars divide by zero, and indices are checked.
     done[id(function)] = jitted = numba.njit(twin, error_model="numpy", boundscheck=True)
@@ -144,15 +134,15 @@ def _compile(function: FunctionType, done: dict[int, Any], is_callback: bool = F
     return jitted
 
 
-def compiled(function: Callable[..., Any], name: str) -> Any:
+def compiled(function: Callable[..., Any], name: str, floats: bool) -> Any:
     """The numba version of a plain function, as its globals and closure are now."""
     if type(function) is not FunctionType:
         raise TypeError(
             f"`jit=True` compiles plain functions, but `{name}` is a {type(function).__name__}. "
             "Write it as a function that takes its parameters from `args`, or leave out `jit`."
         )
-    key = _fingerprint(function, (), ())
-    jitted = _compiled.pop(key, None) or _compile(function, {}, is_callback=True)
+    key = floats, _fingerprint(function, (), ())
+    jitted = _compiled.pop(key, None) or _compile(function, _Twins(floats), is_callback=True)
     _compiled[key] = jitted  # now the most recently used
     for oldest in list(_compiled)[:-REMEMBERED] if len(_compiled) > REMEMBERED else ():
         _compiled.pop(oldest, None)
@@ -169,6 +159,7 @@ def explain(error: Exception, function: Any, name: str) -> TypeError:
     if not places and place:
         line = int(place[2] or place[4])
     causes = [text.strip() for text in report.splitlines() if not text.startswith("Failed in")]
+    causes.append(type(error).__name__)
     cause = " ".join([text for text in causes if text][: 2 if "found for sig" in report else 1])
     source = linecache.getline(path, line).strip()
     return TypeError(

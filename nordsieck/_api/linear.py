@@ -81,6 +81,7 @@ class LinearSolver:
             if max(self._bands) >= max(fun.n, 1):
                 raise ValueError(f"`lband` and `uband` must be less than the {fun.n} components.")
         self._jac, self._constant = options.jac, None
+        state.newton.is_given = options.jac is not None
         if self._jac is not None and not callable(self._jac):
             self._constant, self._jac = self._as_matrix(self._jac), None
             state.newton.constant_jacobian = True

@@ -20,6 +20,7 @@ from .recording import Recording
 
 DEFAULT_TOLERANCE = 1.49012e-8
 DEFAULT_STEP_LIMIT = 500
+FEWEST_STEPS = 32  # over a span with at least that many outputs
 ROUNDOFF = sys.float_info.epsilon
 LEAST_RTOL = 8 * ROUNDOFF
 
@@ -114,7 +115,13 @@ def odeint(
     options.state_first = not tfirst
     _set_limits(options, t_end - t0, h0, hmax, hmin, mxstep, mxordn, mxords)
     if tcrit is not None:
-        options.tstops = checks.times("tcrit", np.atleast_1d(tcrit))
+        critical = np.atleast_1d(checks.numbers("tcrit", tcrit))
+        options.tstops = checks.times("tcrit", critical[~np.isinf(critical)])
+    if not hmax and t_end != t0:
+        # The times hint at the scale of what may happen, which a flat start would not show.
+        options.max_step = float(
+            max(abs(np.diff(times)).max(), abs(t_end - t0) / FEWEST_STEPS, options.min_step)
+        )
     if Dfun is not None:
         checks.function("Dfun", Dfun)
         options.jac = (lambda *given: np.transpose(Dfun(*given))) if col_deriv else Dfun

@@ -19,6 +19,7 @@ EVERYWHERE = SOLVE_IVP, SOLVER, CLASSES, ENSEMBLE
 
 METHODS = {"auto": "auto", "lsoda": "auto", "adams": "adams", "bdf": "bdf"}
 LINEAR_SOLVERS = "auto", "dense", "banded", "sparse", "gmres"
+LARGEST_ATOL = 1e100  # stands in for infinity
 LEAST_RTOL = 100 * sys.float_info.epsilon
 
 
@@ -57,6 +58,9 @@ class Options:
 
 
 def tolerance(name: str, value: Any) -> float | np.ndarray:
+    if name == "atol" and (type(value) is not float or value == math.inf):
+        value = checks.numbers(name, value)
+        value = np.where(value == math.inf, LARGEST_ATOL, value)
     if type(value) is not float:
         value = checks.numbers(name, value)
         if value.ndim > 0:

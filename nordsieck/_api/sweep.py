@@ -1,5 +1,6 @@
 """Running the members of an ensemble in this process."""
 
+import re
 import threading
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
@@ -83,6 +84,13 @@ class Outcome:
         )  # fmt: skip
 
 
+def _is_numerical(error: Exception) -> bool:
+    """Whether a member has left the range or domain of a function; all else is the program's fault."""
+    return isinstance(error, ArithmeticError) or bool(
+        re.match("math domain|expected a.* input", str(error))
+    )
+
+
 class Worker:
     def __init__(self, batch: Batch, outcome: Outcome, next_member: np.ndarray) -> None:
         y0, params = batch.y0, batch.params
@@ -124,7 +132,9 @@ class Worker:
             began, failure = perf_counter(), None
             try:
                 status = self._run(*addresses, allowance, most_members)
-            except ArithmeticError as error:  # a member that diverged, not a fault in the program
+            except (ArithmeticError, ValueError) as error:
+                if not _is_numerical(error):
+                    raise
                 status = Status.PAUSED
                 failure = f"A callback raised {error!r} after t = {integrator.state.reached!r}."
             if status == Status.OK:
@@ -139,7 +149,7 @@ class Worker:
             elif not failure:
                 allowance = min(pace.next_slice(allowance, elapsed), 2**40)
             if failure:
-                self._outcome.failures[member] = failure
+                self._outcome.failures[member] = failure + integrator.drop_doubtful_output()
                 build(members.finish).call(*addresses, -1)
 
 

@@ -12,11 +12,11 @@ from . import memory
 _TABLES = {"history": ["ages"], "trial": ["inverse_xi", "powers", "l"]}
 _VECTORS = {
     "settings": ["rtol", "atol"],
-    "history": ["weights", "least_atol", "y_old", "last_prediction"],
+    "history": ["weights", "least_atol", "y_old", "last_prediction", "push"],
     "newton": ["y_at_jacobian"],
     "trial": [
         "predicted", "slope", "correction", "y", "f", "argument", "residual", "update", "spare",
-        "allowed",
+        "allowed", "push",
     ],
 }  # fmt: skip
 _TABLE_SPACE = Poly.lanes * sum(map(len, _TABLES.values()))

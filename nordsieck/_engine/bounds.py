@@ -4,29 +4,51 @@ fun sees only states that are allowed, and cannot drive down a component that re
 A step that still ends below zero is moved up if that is within the tolerance, or else rejected.
 """
 
+import math
+
 from .._native.calls import Callback, call
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles, Packs, Ref
 from .._native.simd import ZERO, larger, smaller, square, total
+from .history import row
 from .state import Family, State, Verdict
+
+PUSH_CHANGE = 0.3  # the relative change in a step, beyond which the step stops growing
+FELT = 1e-3  # in tolerances per step
 
 
 class Bounded(Callback):
     inner: Ref[Callback]
-    floor: Doubles
-    y: Doubles  # z_0 and z_1 of the last step
-    slope: Doubles
+    state: Ref[State]
 
 
 def invoke_bounded(bounded: Bounded, t: float, y: Doubles, dy: Doubles) -> None:
-    for k in range(bounded.inputs):
-        if y[k] < bounded.floor[k]:
+    s = bounded.state
+    floor, last, slope = s.settings.floor.scalars, row(s, 0).scalars, row(s, 1).scalars
+    for k in range(s.n):
+        if y[k] < floor[k]:
             y[k] = 0.0
     call(bounded.inner, t, y, dy)
-    for k in range(bounded.inputs):
+    for k in range(s.n):
         # Going by the last step keeps f smooth within this one, as Newton's method needs.
-        if bounded.y[k] <= bounded.floor[k] and bounded.slope[k] <= 0.0 and dy[k] < 0.0:
+        rests = last[k] <= floor[k] and slope[k] <= 0.0 and dy[k] * s.direction < 0.0
+        s.trial.push.scalars[k] = dy[k] if rests else 0.0
+        if rests:
             dy[k] = 0.0
+
+
+@kernel
+def _follow_pushes(s: State) -> None:
+    """The error test cannot see an f that has been cut off, yet steps must not skip its turning."""
+    now, before, h = s.trial.push.scalars, s.history.push.scalars, abs(s.trial.h)
+    s.trial.longest_next = math.inf
+    for k in range(s.n):
+        if now[k] != 0.0 and before[k] != 0.0 and now[k] != before[k]:
+            is_felt = max(abs(now[k]), abs(before[k])) * h * s.history.weights.scalars[k] > FELT
+            ratio = max(PUSH_CHANGE * abs(now[k] / (now[k] - before[k])), 1.0)
+            if is_felt:
+                s.trial.longest_next = min(s.trial.longest_next, ratio * h)
+        before[k] = now[k]
 
 
 @kernel
@@ -43,12 +65,13 @@ def enforce(s: State) -> Verdict:
     for i in range(s.packs):
         lift = larger(s.settings.floor[i], trial.y[i]) - trial.y[i]
         squares += square(lift * s.history.weights[i])
-        pushing += smaller(lift * trial.f[i], ZERO)
+        pushing += smaller(lift * trial.f[i] * s.direction, ZERO)
         trial.y[i] += lift
         if s.history.family == Family.BDF:
             trial.correction[i] += lift
     if total(squares) * s.n > 1.0:
         return Verdict.NEGATIVE
+    _follow_pushes(s)
     if total(pushing) < 0.0:  # the solution has a corner here, which the history cannot follow
         s.control.started = False
     return Verdict.PASSED

@@ -26,7 +26,7 @@ STEADY = 1.3  # but there is no wait while the step grows faster than this
 LARGEST_TREND = 3.0
 NEGLIGIBLE = -30.0  # a level that is only rounding
 
-MAX_ADAMS_RATIO = 10.0
+MAX_ADAMS_RATIO = 6.0
 # BDF of order 2 to 5 is zero-stable only while h grows by less than these factors per step.
 _SUSTAINED_GROWTH = 10.0, 2.4, 1.6, 1.28, 1.12
 # Growing at that rate, h is this multiple of the time that the last q steps took.

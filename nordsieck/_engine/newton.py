@@ -24,6 +24,10 @@ FRESH_RATE = 0.02  # until it has been measured, by this much per step as long a
 RATE_MEMORY = 0.1  # a measurement lowers it by no more than this factor
 TRUSTED_RATE = 0.6  # beyond this, it is measured however small the first update is
 CHECKS_AFTER_RESTART = 2  # steps in which it is measured in any case
+DAMPED = 8.0  # ‖residual‖/‖update‖ beyond which a step leans on J
+JUMP = 5.0  # a change in residual/h from one step to the next
+SLIGHT_UPDATE = 0.01
+STUCK = DIVERGENT_RATE**2
 NOISE = 100.0 * ROUNDOFF  # an update this small beside y says nothing about convergence
 
 JACOBIAN_LIFE = 60.0  # steps
@@ -70,7 +74,7 @@ def _set_point(s: State, gamma: float) -> None:
 @kernel
 def _note_new_jacobian(s: State, gamma: float) -> None:
     newton = s.newton
-    newton.has_jacobian, newton.gamma_at_jacobian = True, gamma
+    newton.has_jacobian, newton.gamma_at_jacobian, newton.pull = True, gamma, 0.0
     newton.age, newton.wasted, newton.elapsed = 0, 0.0, abs(s.trial.h)
     newton.staleness, newton.checks_due = FRESH_RATE / newton.elapsed, 0
 
@@ -97,6 +101,7 @@ def _renew(s: State, gamma: float) -> Verdict:
     s.counts.factorizations += 1
     s.pause_at -= int(newton.factor_cost)
     if not s.linear.factor(s.linear):
+        newton.has_jacobian = newton.constant_jacobian  # it may be from a wild prediction
         return Verdict.SINGULAR
     newton.gamma = gamma
     return Verdict.PASSED
@@ -188,53 +193,94 @@ def _is_noise(s: State, update_squared: float) -> bool:
 
 
 @kernel
+def _is_suspect(s: State, residual_squared: float, update_squared: float) -> bool:
+    """Whether a first update may be small only because J is far too large.
+
+    That happens when stiffness ends abruptly, and would freeze the solution unnoticed. It shows
+    as a residual that J cuts down hard, and that has just jumped or is cut to next to nothing.
+    """
+    newton = s.newton
+    pull = residual_squared / (s.trial.h * s.trial.h)
+    is_steady = newton.pull < JUMP * JUMP * pull and pull < JUMP * JUMP * newton.pull
+    newton.pull = pull
+    if residual_squared <= max(DAMPED * DAMPED * update_squared, ITERATION_TOLERANCE**2):
+        return False
+    if newton.age == 0:
+        return newton.is_given
+    return not is_steady or update_squared < SLIGHT_UPDATE * SLIGHT_UPDATE
+
+
+@cold_kernel
+def _without_progress(
+    s: State, block: int, residual_squared: float, update_squared: float
+) -> Verdict:
+    """Judge an iteration that has stopped converging."""
+    newton = s.newton
+    is_balanced = residual_squared <= ITERATION_TOLERANCE**2
+    is_own_and_new = newton.age == 0 and not newton.is_given
+    if _is_noise(s, update_squared) and (is_balanced or is_own_and_new or block > 0):
+        newton.staleness = FRESH_RATE / newton.elapsed
+        return Verdict.PASSED
+    # If J is not to blame, small updates are roughness in f, and can stand.
+    newton.staleness = 1.0 / newton.elapsed
+    is_rough = is_own_and_new or block > 0 or (newton.age == 0 and is_balanced)
+    return (
+        Verdict.PASSED
+        if is_rough and update_squared <= ITERATION_TOLERANCE**2
+        else Verdict.DIVERGED
+    )
+
+
+@kernel
+def _evaluate_again(s: State, block: int) -> Packs:
+    trial = s.trial
+    if block == 0:
+        evaluate(s, trial.t, trial.spare)
+    else:
+        s.sensitivity.differentiate(s.sensitivity, s, block, trial.t, trial.y, trial.spare)
+    return trial.spare
+
+
+@kernel
 def iterate(s: State, block: int, beta: float, error_constant: float) -> Verdict:
+    """Correct one block, given its f at the prediction."""
     newton, trial, floor = s.newton, s.trial, s.settings.floor
     first = block * s.block_packs
     # Without a matrix, only the preconditioner is old.
     drift = 1.0 if s.linear.is_matrix_free else beta * trial.h / newton.gamma
-    drift_rate = _drift_error(s, drift)
     elapsed = newton.elapsed + (abs(trial.h) if newton.age > 0 else 0.0)
+    expected = newton.staleness * elapsed
     for i in range(s.block_packs):
         trial.correction[first + i] = larger(floor[i] - trial.predicted[i], ZERO) if floor else ZERO
-    f, previous = trial.f, 0.0
+    is_check, last_residual, last_update = newton.checks_due > 0, 0.0, 0.0
     for iteration in range(MAX_ITERATIONS):
-        if iteration > 0:
-            f = trial.spare
-            if block == 0:
-                evaluate(s, trial.t, f)
-            else:
-                s.sensitivity.differentiate(s.sensitivity, s, block, trial.t, trial.y, f)
-            newton.wasted += (iteration > 1 or newton.checks_due == 0) / s.blocks
-        _set_residual(s, first, f + first, beta)
-        update_squared = _improve(s, first, drift, error_constant)
-        if not update_squared < math.inf:
-            is_finite = update_squared == math.inf and all_finite(f + first, s.block_packs)
+        f = (trial.f if iteration == 0 else _evaluate_again(s, block)) + first
+        _set_residual(s, first, f, beta)
+        residual = norm_squared(trial.residual, s.history.weights + first, s.block_packs)
+        update = _improve(s, first, drift, error_constant)
+        if not update < math.inf:
+            is_finite = update == math.inf and all_finite(f, s.block_packs)
             return Verdict.DIVERGED if is_finite else Verdict.NOT_FINITE
-        expected = newton.staleness * elapsed
-        rate = expected + drift_rate
-        if iteration > 0:
-            rate = math.sqrt(update_squared / previous)
-            if not rate <= DIVERGENT_RATE:
-                if _is_noise(s, update_squared):
-                    newton.staleness = FRESH_RATE / elapsed
-                    return Verdict.PASSED
-                # With a new J, or differenced sensitivities, updates this small are roughness in f.
-                newton.staleness = 1.0 / elapsed
-                is_negligible = (
-                    newton.age == 0 or block > 0
-                ) and update_squared <= ITERATION_TOLERANCE**2
-                return Verdict.PASSED if is_negligible else Verdict.DIVERGED
+        if iteration == 0:
+            rate = expected + _drift_error(s, drift)
+            if block == 0 and not s.linear.is_matrix_free:
+                is_check = _is_suspect(s, residual, update) or is_check
+            is_trusted = rate < TRUSTED_RATE and not is_check
+        else:
+            newton.wasted += (iteration > 1 or not is_check) / s.blocks
+            rate, is_trusted = math.sqrt(update / last_update), True
+            # One stuck component can hide among the updates of the others, but not its residual.
+            is_stuck = is_check and newton.age > 0 and residual > max(STUCK * last_residual, 1.0)
+            if is_stuck or not rate <= DIVERGENT_RATE:
+                return _without_progress(s, block, residual, update)
             rate = max(
                 rate, (1.0 if newton.checks_due else RATE_MEMORY) * min(expected, TRUSTED_RATE)
             )
             newton.staleness = rate / elapsed
         # The updates still to come add up to ‖update‖·rate/(1 − rate).
-        margin = ITERATION_TOLERANCE * (1.0 - rate)
-        is_trusted = iteration > 0 or (rate < TRUSTED_RATE and newton.checks_due == 0)
-        if is_trusted and update_squared * rate * rate <= margin**2:
+        if is_trusted and update * rate * rate <= (ITERATION_TOLERANCE * (1.0 - rate)) ** 2:
             return Verdict.PASSED
-        previous = update_squared
+        last_residual, last_update = residual, update
     return Verdict.DIVERGED
 
 

@@ -111,6 +111,7 @@ def start(s: State) -> Status:
     set_guard(s, 1.0 if s.settle else DEPTH)  # an algebraic variable near zero is rounding noise
     for i in range(s.packs):
         s.history.weights[i] = weight(s, i, row(s, 0)[i], row(s, 0)[i])
+        s.history.push[i] = ZERO
         s.trial.f[i], row(s, 1)[i] = row(s, 1)[i], ZERO  # settling has left the slope there
     if not (s.settle or _has_finite_slope(s)):
         return Status.NOT_FINITE

@@ -94,6 +94,7 @@ class History(Struct):
     least_atol: Packs  # how far the atol of a small component may follow it
     t_old: float
     y_old: Packs
+    push: Packs  # f of the components that rested on their bound, as fun gave it
     last_prediction: Packs  # a point at t where f is known to be finite
 
 
@@ -116,6 +117,8 @@ class Newton(Struct):
     gamma: float  # of the factors; zero when there are none
     has_jacobian: bool
     constant_jacobian: bool
+    is_given: bool  # by the user, and so possibly wrong
+    pull: float  # (‖residual‖/h)² at the last prediction
     age: int  # of J, in steps
     gamma_at_jacobian: float
     y_at_jacobian: Packs
@@ -197,6 +200,8 @@ class Trial(Struct):
     residual: Packs
     update: Packs
     spare: Packs
+    push: Packs
+    longest_next: float  # that those leave to the next step
     allowed: Packs  # the prediction, raised to the floor
 
 

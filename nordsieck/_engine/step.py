@@ -95,6 +95,8 @@ def step(s: State) -> Status:
     choose_order(s, caution, top_squared, beyond_squared)
     if failures > 0:
         hold_step(s)
+    if s.settings.floor:
+        control.h = min(control.h, s.trial.longest_next)
     switching.review(s)
 
     if history.t_fraction == 0.0:

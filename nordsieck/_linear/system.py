@@ -13,6 +13,7 @@ from .vectors import ROUNDOFF, copy, norm_squared
 ROOT_ROUNDOFF = math.sqrt(ROUNDOFF)
 ROUNDING_MARGIN = 1000.0
 EXPONENT = 0x7FF << 52
+UNLIMITED = 1e90  # a tolerance that only exempts its component from the error test
 TINIEST = 1e-305
 
 
@@ -68,6 +69,8 @@ def increment(system: LinearSystem, j: int, smallest: float, sign: float) -> flo
     With a positive sign it is away from zero, where domains end.
     """
     y, tolerance = system.y.scalars[j], 1.0 / system.weights.scalars[j]
+    if tolerance > UNLIMITED * (1.0 + abs(y)):
+        tolerance = 1.0
     size = max(ROOT_ROUNDOFF * abs(y), smallest * tolerance, min(system.least_change, tolerance))
     size = sign * from_bits(bits_of(max(size, TINIEST)) & EXPONENT)  # a power of two rounds least
     return (y + (size if y >= 0.0 else -size)) - y
