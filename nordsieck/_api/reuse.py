@@ -22,7 +22,7 @@ def key_for(fun: Any, method: str, y0: np.ndarray, options: dict[str, Any]) -> H
     """None if the options hold anything that could change between calls, or is tied to the span."""
     if y0.size > LARGEST or "first_step" in options or "progress" in options or "trace" in options:
         return None
-    key: list[Hashable] = [id(fun), method, y0.size, y0.dtype]
+    key: list[Any] = [id(fun), method, y0.size, y0.dtype]
     for name, value in options.items():
         if name == "jac" and callable(value):
             key += name, id(value)  # the integrator keeps the function, and so its id

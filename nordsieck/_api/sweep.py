@@ -85,7 +85,7 @@ class Outcome:
 
 
 def _is_numerical(error: Exception) -> bool:
-    """Whether a member has left the range or domain of a function; all else is the program's fault."""
+    """Whether a member has left the range or domain of a function, through no fault of the code."""
     return isinstance(error, ArithmeticError) or bool(
         re.match("math domain|expected a.* input", str(error))
     )

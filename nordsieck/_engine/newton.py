@@ -26,8 +26,9 @@ TRUSTED_RATE = 0.6  # beyond this, it is measured however small the first update
 CHECKS_AFTER_RESTART = 2  # steps in which it is measured in any case
 DAMPED = 8.0  # ‖residual‖/‖update‖ beyond which a step leans on J
 JUMP = 5.0  # a change in residual/h from one step to the next
+GROWN = 3.0  # a rise in the residual since the iteration was last seen to remove one
 SLIGHT_UPDATE = 0.01
-STUCK = DIVERGENT_RATE**2
+STUCK, REMOVED = 0.8**2, 0.3**2  # of a residual, squared: what one iteration leaves
 NOISE = 100.0 * ROUNDOFF  # an update this small beside y says nothing about convergence
 
 JACOBIAN_LIFE = 60.0  # steps
@@ -74,7 +75,8 @@ def _set_point(s: State, gamma: float) -> None:
 @kernel
 def _note_new_jacobian(s: State, gamma: float) -> None:
     newton = s.newton
-    newton.has_jacobian, newton.gamma_at_jacobian, newton.pull = True, gamma, 0.0
+    newton.has_jacobian, newton.gamma_at_jacobian = True, gamma
+    newton.pull = newton.vouched = 0.0
     newton.age, newton.wasted, newton.elapsed = 0, 0.0, abs(s.trial.h)
     newton.staleness, newton.checks_due = FRESH_RATE / newton.elapsed, 0
 
@@ -197,17 +199,20 @@ def _is_suspect(s: State, residual_squared: float, update_squared: float) -> boo
     """Whether a first update may be small only because J is far too large.
 
     That happens when stiffness ends abruptly, and would freeze the solution unnoticed. It shows
-    as a residual that J cuts down hard, and that has just jumped or is cut to next to nothing.
+    as a residual that J cuts down hard, and that has jumped, has grown since J was last seen to
+    work, or is cut to next to nothing.
     """
     newton = s.newton
     pull = residual_squared / (s.trial.h * s.trial.h)
     is_steady = newton.pull < JUMP * JUMP * pull and pull < JUMP * JUMP * newton.pull
     newton.pull = pull
-    if residual_squared <= max(DAMPED * DAMPED * update_squared, ITERATION_TOLERANCE**2):
-        return False
+    leans_on_j = residual_squared > max(DAMPED * DAMPED * update_squared, ITERATION_TOLERANCE**2)
     if newton.age == 0:
-        return newton.is_given
-    return not is_steady or update_squared < SLIGHT_UPDATE * SLIGHT_UPDATE
+        return leans_on_j and newton.is_given
+    if not leans_on_j:
+        return False
+    has_grown = residual_squared > GROWN * GROWN * newton.vouched
+    return has_grown or not is_steady or update_squared < SLIGHT_UPDATE * SLIGHT_UPDATE
 
 
 @cold_kernel
@@ -270,7 +275,10 @@ def iterate(s: State, block: int, beta: float, error_constant: float) -> Verdict
             newton.wasted += (iteration > 1 or not is_check) / s.blocks
             rate, is_trusted = math.sqrt(update / last_update), True
             # One stuck component can hide among the updates of the others, but not its residual.
-            is_stuck = is_check and newton.age > 0 and residual > max(STUCK * last_residual, 1.0)
+            is_felt = block == 0 and newton.age > 0 and residual > ITERATION_TOLERANCE**2
+            is_stuck = is_felt and residual > STUCK * last_residual
+            if block == 0 and iteration == 1 and newton.age > 0:  # a new J vouches for nothing
+                newton.vouched = last_residual if residual < REMOVED * last_residual else 0.0
             if is_stuck or not rate <= DIVERGENT_RATE:
                 return _without_progress(s, block, residual, update)
             rate = max(
@@ -321,6 +329,12 @@ def note_accepted_step(s: State) -> None:
         s.newton.elapsed += abs(s.trial.h)
     s.newton.age += 1
     s.newton.checks_due = max(s.newton.checks_due - 1, 0)
+
+
+@kernel
+def note_rejected_step(s: State) -> None:
+    """A J from the end of that attempt is not new at the end of the next, and may be the cause."""
+    s.newton.age, s.newton.checks_due = max(s.newton.age, 1), max(s.newton.checks_due, 1)
 
 
 @kernel

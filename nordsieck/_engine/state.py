@@ -119,6 +119,7 @@ class Newton(Struct):
     constant_jacobian: bool
     is_given: bool  # by the user, and so possibly wrong
     pull: float  # (‖residual‖/h)² at the last prediction
+    vouched: float  # ‖residual‖² that the iteration was last seen to remove
     age: int  # of J, in steps
     gamma_at_jacobian: float
     y_at_jacobian: Packs

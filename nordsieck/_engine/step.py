@@ -23,6 +23,7 @@ def _recover(s: State, verdict: Verdict, failures: int) -> Status:
     control = s.control
     s.counts.rejected += 1
     control.verdict = verdict
+    newton.note_rejected_step(s)
     control.failures += 1
     if s.settings.min_step > 0.0 and min(abs(s.trial.h), control.h) <= s.settings.min_step:
         return Status.MIN_STEP
