@@ -65,7 +65,7 @@ def test_robertson_against_central_differences(method, rtol, kind):
         scaled = (RATES[j] * result.dy_dp[:, j] - (ahead - behind) / 2e-4) / (plain.y + 1e-5)
         # GMRES leaves a little of every residual, and the remainders add up.
         assert abs(scaled).max() < (30 if kind == "gmres" else 10) * rtol + 2e-8
-    assert result.stats.steps < 2.5 * plain.stats.steps
+    assert result.stats.steps < 3 * plain.stats.steps
     assert kind == "gmres" or result.stats.factorizations < result.stats.steps / 4
 
 

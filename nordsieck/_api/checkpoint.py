@@ -18,7 +18,9 @@ SCALARS = {
     "stops": "next t low high",
     "history": "order family t t_fraction h t_old",
     "control": "started h order family wait level verdict failures creeping first_step_limit",
-    "newton": "gamma has_jacobian age gamma_at_jacobian elapsed staleness checks_due wasted pull vouched",
+    "newton": (
+        "gamma has_jacobian age gamma_at_jacobian elapsed staleness checks_due wasted pull vouched"
+    ),
     "switch": "bound_steps votes next_review patience switched_at t",
     "ringing": "next_look t h missed calm_for longest_step tolerated",
     "watch": "next_sample samples laboured t step_limit",

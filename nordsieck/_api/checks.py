@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .callbacks import COMPLEX, REAL
+from .roles import COMPLEX, REAL
 
 NOT_FINITE = "All components of the initial state `y0` must be finite."
 

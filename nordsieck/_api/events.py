@@ -10,8 +10,9 @@ from .._engine.roots import PARTS, Event
 from .._native.compiler import build
 from .._native.memory import address_of
 from . import checks
-from .callbacks import Arguments, Binding, Role, bind
+from .callbacks import Binding, bind
 from .memory import enlarged
+from .roles import Arguments, Role
 
 
 class EventSpec(NamedTuple):

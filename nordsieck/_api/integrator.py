@@ -21,7 +21,7 @@ from .._native.compiler import build
 from .._native.memory import NULL, address_of
 from . import checks, pace
 from .bounds import Bounds
-from .callbacks import COMPLEX, NO_ARGUMENTS, Arguments, Binding, Role, bind
+from .callbacks import Binding, bind
 from .events import EventFunctions, EventSpec
 from .failures import Diagnosis
 from .linear import LinearSolver
@@ -30,6 +30,7 @@ from .options import Options
 from .progress import RESOLUTION, Progress
 from .recording import Recording, Tracer
 from .results import Stats
+from .roles import COMPLEX, NO_ARGUMENTS, Arguments, Role
 from .schedule import Schedule
 from .sensitivity import Layout, Sensitivities, parameters_of, refuse_wrong_derivatives
 from .solution import Steps

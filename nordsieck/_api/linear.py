@@ -16,18 +16,9 @@ from .._native.compiler import build
 from .._native.memory import address_of
 from . import checks, memory
 from .backends import Backend, Banded, Dense, Krylov, Work, unpack
-from .callbacks import (
-    COMPLEX,
-    NO_ARGUMENTS,
-    Arguments,
-    Binding,
-    PythonBinding,
-    Role,
-    bind,
-    hook,
-    weakly,
-)
+from .callbacks import Binding, PythonBinding, bind, hook, weakly
 from .options import Options
+from .roles import COMPLEX, NO_ARGUMENTS, Arguments, Role
 from .sparse_backend import Sparse
 
 ALWAYS_DENSE = 32  # unknowns up to which a sparse J is simply filled in

@@ -11,10 +11,11 @@ from .._native.calls import call
 from .._native.compiler import build
 from .._native.memory import address_of, aligned_zeros
 from . import checks
-from .callbacks import COMPLEX, hook
+from .callbacks import hook
 from .constraints import Constraints, Unsolvable
 from .linear import real_view
 from .nullspace import null_spaces
+from .roles import COMPLEX
 from .sparse_backend import Sparse
 from .workspace import Workspace
 

@@ -8,8 +8,9 @@ from .._engine.jumps import Jumps, apply
 from .._engine.state import State
 from .._native.compiler import build
 from .._native.memory import address_of
-from .callbacks import COMPLEX, Arguments, Binding, Role, bind
+from .callbacks import Binding, bind
 from .options import Options
+from .roles import COMPLEX, Arguments, Role
 
 
 class Schedule:

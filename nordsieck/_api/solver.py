@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from .._engine.state import NO_EVENT, Family
 from . import checkpoint, checks, storage
-from .callbacks import COMPLEX
 from .events import EventSpec, specs
 from .failures import IntegrationError
 from .integrator import ONE_STEP, Integrator
 from .options import SOLVER, Options, method_name, parse
 from .results import Stats
+from .roles import COMPLEX
 
 
 class Solver:

@@ -13,7 +13,7 @@ from .._linear.vectors import inner, norm_squared
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Packs
 from .history import row
-from .newton import solve_again
+from .matrix import solve_again
 from .state import Family, State
 
 A_STABLE_ORDER = 2

@@ -13,6 +13,7 @@ from .._native.datatypes import Doubles, Packs
 from .._native.simd import ZERO, magnitude
 from . import newton
 from .history import inside, row
+from .matrix import forget_jacobian
 from .state import LEAST_ATOL, Blocks, State, Verdict
 
 NOISE = 100.0 * ROUNDOFF  # relative, in a difference of f as it shows in a step
@@ -105,7 +106,7 @@ def correct(own: Sensitivity, s: State, beta: float, error_constant: float) -> V
         differentiate(own, s, block, trial.t, trial.y, trial.f)
         verdict = newton.iterate(s, block, beta, error_constant)
         if verdict != Verdict.PASSED:
-            newton.forget_jacobian(s)
+            forget_jacobian(s)
             return verdict
         error_squared += trial.error_squared
     trial.error_squared = error_squared

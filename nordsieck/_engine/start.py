@@ -10,7 +10,7 @@ from .._native.simd import ZERO
 from . import ringing
 from .clock import rewind_stops
 from .history import begin_with_slope, evaluate_slope, inside, row
-from .newton import distrust_jacobian
+from .matrix import distrust_jacobian
 from .state import NO_EVENT, Family, State, Status
 from .weights import DEPTH, set_guard, weight
 

@@ -1,7 +1,7 @@
 """One step: predict, correct, test, accept, choose."""
 
 from .._native.compiler import cold_kernel, kernel
-from . import adams, bdf, bounds, newton, ringing, switching
+from . import adams, bdf, bounds, matrix, ringing, switching
 from .clock import place_step
 from .control import choose_order, choose_step, hold_step, shorter_step
 from .history import accept, predict, set_grid, set_order
@@ -23,7 +23,7 @@ def _recover(s: State, verdict: Verdict, failures: int) -> Status:
     control = s.control
     s.counts.rejected += 1
     control.verdict = verdict
-    newton.note_rejected_step(s)
+    matrix.note_rejected_step(s)
     control.failures += 1
     if s.settings.min_step > 0.0 and min(abs(s.trial.h), control.h) <= s.settings.min_step:
         return Status.MIN_STEP
@@ -88,7 +88,7 @@ def step(s: State) -> Status:
     top_squared, beyond_squared = accept(s)
     s.counts.steps += 1
     if history.family == Family.BDF:
-        newton.note_accepted_step(s)
+        matrix.note_accepted_step(s)
     else:
         s.ringing.missed += s.trial.damping
     if s.counts.steps >= s.ringing.next_look:

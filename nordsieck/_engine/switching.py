@@ -8,7 +8,7 @@ from .._native.datatypes import Table
 from . import ringing
 from .control import DEEPEST_CUT
 from .history import row, set_order
-from .newton import forget_jacobian, solve_again
+from .matrix import forget_jacobian, solve_again
 from .state import MAX_ADAMS_ORDER, Family, State
 
 # Adams of order q is stable for real λ while −hλ is below entry q, on even steps.
