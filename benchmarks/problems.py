@@ -165,8 +165,8 @@ def _bruss2d_y0():
 def bruss2d_sparsity():
     eye = np.eye(BRUSS2D_N)
     ring = np.roll(eye, 1, axis=0) + np.roll(eye, -1, axis=0)
-    neighbours = sparse.kron(ring, eye) + sparse.kron(eye, ring)
-    reaction = sparse.kron(sparse.identity(BRUSS2D_N**2), np.ones((2, 2)))
+    neighbours = sparse.kronsum(sparse.csr_array(ring), sparse.csr_array(ring))
+    reaction = sparse.kron(sparse.eye_array(BRUSS2D_N**2), np.ones((2, 2)))
     return sparse.csc_matrix((sparse.kron(neighbours, np.eye(2)) + reaction) != 0, dtype=float)
 
 

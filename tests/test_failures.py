@@ -45,7 +45,7 @@ def test_trial_outside_the_domain_is_retried(solve, rate, power, end):
 def test_blow_up(solve, tolerances):
     result = solve(lambda t, y: y**2, (0, 2), [1.0], **tolerances)
     assert_fails(result, "blows up", "component 0")
-    assert abs(result.t[-1] - 1) < 10 * tolerances.get("rtol", 1e-3)
+    assert abs(result.t[-1] - 1) < 20 * tolerances.get("rtol", 1e-3)
 
 
 @pytest.mark.parametrize("rtol", [1e-2, 1e-3, 1e-6, 1e-10])

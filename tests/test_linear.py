@@ -167,7 +167,7 @@ def test_random_systems_are_solved(seed, n, lower, upper, density, kind):
 @pytest.mark.parametrize("n", [6, 80])
 def test_pivoting_and_singularity(kind, n):
     # I − J has zeros all along its diagonal, and I − J/2 is singular.
-    direct = Direct(sparse.block_diag([np.ones((2, 2))] * (n // 2), "csc"), kind)
+    direct = Direct(sparse.csc_array(np.kron(np.eye(n // 2), np.ones((2, 2)))), kind)
     assert direct.residual(0.01) < 1e-14
     assert direct.residual(1.0) < 1e-14
     assert not direct.factor(0.5)

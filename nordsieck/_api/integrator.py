@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._engine import driver, interpolant, start
+from .._engine.control import bdf_target
 from .._engine.state import (
     LEAST_ATOL,
     MAX_ADAMS_ORDER,
@@ -133,6 +134,8 @@ class Integrator:
         )
         settings.max_bdf_order = bdf = min(options.max_order, options.max_bdf_order, MAX_BDF_ORDER)
         settings.first_family = Family.BDF if method == "bdf" else Family.ADAMS
+        rtol = options.rtol
+        settings.bdf_target = bdf_target(rtol if isinstance(rtol, float) else rtol.max(initial=0.0))
         settings.switches = method == "auto"
         doubles = self.n * (1 + is_complex)
         settings.root_mean = 1.0 / math.sqrt(doubles or 1)

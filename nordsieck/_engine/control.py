@@ -13,10 +13,14 @@ from .history import RECIPROCAL
 from .ringing import A_STABLE_ORDER
 from .state import MAX_ADAMS_ORDER, Family, State, Verdict
 
+# The levels aimed at. BDF aims lower, since no extrapolation makes its result better than its
+# estimate; and lower still at loose tolerances, where long steps make that estimate least sure.
+ADAMS_TARGET = -2.9
+TIGHT_TARGET, TIGHT_RTOL = -4.5, 1e-6
+LOOSE_TARGET, LOOSE_RTOL = -6.2, 1e-3
+
 # Tables with two entries are for Adams and for BDF. Their values minimise the work at equal
-# error over some fifty problems. BDF aims lower, since it has no extrapolation to make its
-# result better than its estimate; its global error then comes out near the tolerance.
-TARGET = Table([-2.9, -6.2])  # the level aimed at
+# error over some fifty problems.
 LOWER_BIAS = Table([0.15, 0.0])  # added to the levels of the neighbouring orders
 HIGHER_BIAS = Table([0.3, -0.5])
 RISE_GAIN = Table([0.6, 0.3])  # the part of a rise in the derivative that is expected to repeat
@@ -40,6 +44,17 @@ REPEATED_CUT = 0.3
 FAILURE_EXPONENT = 2.2  # with the past steps fixed, the error falls more slowly than h^(q+1)
 
 _MANTISSA_SCALE, _EXPONENT_BIAS = 2.0**-52, 1023 - 0.043
+
+
+def bdf_target(rtol: float) -> float:
+    """Called from Python, at set-up."""
+    share = math.log(max(rtol, TIGHT_RTOL) / TIGHT_RTOL) / math.log(LOOSE_RTOL / TIGHT_RTOL)
+    return TIGHT_TARGET + min(share, 1.0) * (LOOSE_TARGET - TIGHT_TARGET)
+
+
+@kernel
+def _target(s: State) -> float:
+    return ADAMS_TARGET if s.history.family == Family.ADAMS else s.settings.bdf_target
 
 
 @kernel
@@ -73,7 +88,7 @@ def _longest_step(s: State, order: int) -> float:
 @kernel
 def _step_for(s: State, order: int, level: float) -> float:
     """The step at which an error of this order would be on target."""
-    growth = max((TARGET[s.history.family] - level) * RECIPROCAL[order + 1], -3.0)
+    growth = max((_target(s) - level) * RECIPROCAL[order + 1], -3.0)
     return min(abs(s.trial.h) * ratio_of(growth), _longest_step(s, order))
 
 
@@ -140,7 +155,7 @@ def shorter_step(s: State, verdict: Verdict, failures: int) -> float:
     if verdict != Verdict.INACCURATE:
         return FAILURE_RATIO * abs(s.trial.h)
     q = s.history.order
-    excess = level_of(s.trial.error_squared) - TARGET[s.history.family]
+    excess = level_of(s.trial.error_squared) - _target(s)
     if q == 1:  # the error is proportional to h², whatever the past steps were
         return abs(s.trial.h) * max(2.0 ** (-0.5 * excess), DEEPEST_CUT**3)
     ratio = max(2.0 ** (-excess * FAILURE_EXPONENT / (q + 1)), DEEPEST_CUT)

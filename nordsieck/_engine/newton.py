@@ -141,7 +141,9 @@ def iterate(s: State, block: int, beta: float, error_constant: float) -> Verdict
     expected = newton.staleness * elapsed
     for i in range(s.block_packs):
         trial.correction[first + i] = larger(floor[i] - trial.predicted[i], ZERO) if floor else ZERO
-    is_check, last_residual, last_update = newton.checks_due > 0, 0.0, 0.0
+    # GMRES errs by a part of the residual, which for sensitivities is large with rounding noise.
+    is_check = newton.checks_due > 0 or (block > 0 and s.linear.is_matrix_free)
+    last_residual = last_update = 0.0
     for iteration in range(MAX_ITERATIONS):
         f = (trial.f if iteration == 0 else _evaluate_again(s, block)) + first
         _set_residual(s, first, f, beta)

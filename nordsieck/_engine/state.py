@@ -71,6 +71,7 @@ class Settings(Struct):
     first_step: float  # zero to choose it
     min_step: float
     max_step: float
+    bdf_target: float  # the level of error aimed at
     max_adams_order: int
     max_bdf_order: int
     step_limit: int  # zero for none
