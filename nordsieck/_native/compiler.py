@@ -8,7 +8,8 @@ instead translated into the library of its caller, and `build` optimises that li
 import inspect
 import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
@@ -53,13 +54,29 @@ def _register(function: F, attributes: list[str]) -> F:
         library = context.active_code_library
         known = _translated.setdefault(library, {})
         if function not in known:
-            known[function] = _translate(function, signature, _flags(), library).fndesc
-            for attribute in attributes:
-                library.get_function(known[function].mangled_name).add_function_attribute(attribute)
+            with _marking_functions(library, attributes):
+                known[function] = _translate(function, signature, _flags(), library).fndesc
         return context.call_internal(builder, known[function], signature, values)
 
     define(function, lambda *given: _signature(function), emit)
     return function
+
+
+@contextmanager
+def _marking_functions(library: Any, attributes: list[str]) -> Iterator[None]:
+    """Give attributes to what enters the library. Before llvmlite 0.48, it cannot be done later."""
+
+    def add_marked(module: Any) -> None:
+        for function in module.functions:
+            for attribute in attributes if function.blocks else ():
+                function.attributes.add(attribute)
+        type(library).add_ir_module(library, module)
+
+    outer, library.add_ir_module = library.add_ir_module, add_marked
+    try:
+        yield
+    finally:
+        library.add_ir_module = outer
 
 
 @cache

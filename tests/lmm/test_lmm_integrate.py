@@ -136,7 +136,8 @@ def test_result_has_the_shape_of_the_state(shape):
     y0 = np.arange(1.0, math.prod(shape) + 1).reshape(shape)
     t, y = lmm.integrate(lmm.bdf(4), overwriting, (0, 0.3), y0, h=0.01)
     assert t[-1] == 0.3
-    np.testing.assert_allclose(y, y0[..., None] * np.exp(-t), rtol=1e-8, strict=True)
+    assert (y.shape, y.dtype) == ((*y0.shape, t.size), y0.dtype)
+    np.testing.assert_allclose(y, y0[..., None] * np.exp(-t), rtol=1e-8)
 
 
 def test_backward_step_may_have_either_sign():
