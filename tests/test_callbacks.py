@@ -5,6 +5,7 @@ import gc
 import signal
 import threading
 import tracemalloc
+import weakref
 from collections import namedtuple
 from concurrent.futures import ThreadPoolExecutor
 
@@ -315,3 +316,13 @@ def test_jit_with_lists_of_integers():
 def test_jit_refuses_what_compiling_would_change():
     with pytest.raises(TypeError, match="other values than in Python"):
         nordsieck.solve_ivp(lambda t, y, n: -y * n**-1, (0, 1), [1], args=[2], jit=True)
+
+
+def test_a_finished_solve_keeps_neither_the_function_nor_its_args():
+    for rate in 1.0, 2.0:
+        fun, rates = (lambda t, y, k, rate=rate: -rate * k * y), np.ones(1)
+        result = nordsieck.solve_ivp(fun, (0, 1), [1], args=[rates], **TIGHT)
+        assert_allclose(result.y[0, -1], np.exp(-rate), rtol=1e-6)
+        references = weakref.ref(fun), weakref.ref(rates)
+        del fun, rates
+        assert [reference() for reference in references] == [None, None]

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 from weakref import WeakMethod
 
 import numpy as np
@@ -62,6 +62,12 @@ class PythonBinding(Binding):
 
     def set_args(self, args: Arguments) -> None:
         self._arguments[2:] = args.values
+
+    def replace_function(self, function: Any) -> None:
+        """With one of the plain form, and forget the ``args``."""
+        self._borrowed = (function, *self._borrowed[1:])
+        self.struct.function = cast(Any, id(function))
+        del self._arguments[2:]
 
     def assume_gil(self) -> None:
         self.struct.holds_gil = True

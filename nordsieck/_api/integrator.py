@@ -189,7 +189,7 @@ class Integrator:
 
     def release(self) -> bool:
         """Let go of the user's data, until `set_args`. False if some of it cannot be let go."""
-        if not self.is_native or self.linear.needs_python or self.sensitivities:
+        if self.linear.needs_python or self.sensitivities:
             return False
         self.args = self.linear.args = NO_ARGUMENTS
         self.recording, self.state.output = None, NULL

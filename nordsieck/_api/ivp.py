@@ -91,7 +91,7 @@ def solve_ivp(
     parsed, arguments = parse(options, SOLVE_IVP), checks.arguments(args)
     parsed.vectorized = bool(vectorized)
     key = None if vectorized or events is not None else reuse.key_for(fun, name, state, options)
-    if integrator := reuse.take(key):
+    if integrator := reuse.take(key, fun):
         integrator.set_args(arguments)
         integrator.reset(t0, state, t_end)
     else:
