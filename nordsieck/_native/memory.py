@@ -31,7 +31,7 @@ from .datatypes import (
 from .registry import define, instruction
 
 NULL: Any = None  # for a pointer field
-CACHE_LINE = 64  # bytes
+CACHE_LINE = 128  # bytes; two lines on processors that fetch them in pairs
 _HEADER, _word_at = object.__basicsize__, ctypes.c_size_t.from_address
 _ELEMENTS = "array elements"
 
@@ -50,8 +50,8 @@ def padded(n: int) -> int:
 
 
 def aligned_zeros(size: int) -> np.ndarray:
-    """Zeros that start on a cache line, so that no pack straddles two."""
-    block = np.zeros(size + CACHE_LINE // 8)
+    """Zeros in their own cache lines: no pack straddles two, and no thread shares one."""
+    block = np.zeros(size + 2 * CACHE_LINE // 8)
     start = -address_of(block) % CACHE_LINE // 8
     return block[start : start + size]
 
