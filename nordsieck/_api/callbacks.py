@@ -180,10 +180,10 @@ class JittedBinding(_NativeBinding):
         for y in y0, y0 + 0.01 * (abs(y0) + 0.1) * (1.5 + np.sin(np.arange(role.n))):
             try:
                 with np.errstate(all="ignore"):
-                    expected = _try(plain.struct, t, y)
+                    expected = call_aside(plain.struct, t, y)
             except Exception:  # the solve will show whether that matters
                 continue
-            actual, finite = _try(self.struct, t, y), np.isfinite(expected)
+            actual, finite = call_aside(self.struct, t, y), np.isfinite(expected)
             scale = abs(expected[finite]).max(initial=0.0)
             if not (
                 abs(actual[finite] - expected[finite])
@@ -196,7 +196,8 @@ class JittedBinding(_NativeBinding):
                 )
 
 
-def _try(callback: Callback, t: float, y: np.ndarray) -> np.ndarray:
+def call_aside(callback: Callback, t: float, y: np.ndarray) -> np.ndarray:
+    """Call outside the integration, uncounted. The result is real, and padded."""
     out = np.zeros(padded(callback.outputs))
     build(call).call(address_of(callback), t, y.copy(), out)
     callback.count -= 1

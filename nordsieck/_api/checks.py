@@ -9,6 +9,7 @@ import numpy as np
 from .roles import COMPLEX, REAL
 
 NOT_FINITE = "All components of the initial state `y0` must be finite."
+NEGATIVE = "`y0` is negative in a component that `nonnegative` names."
 
 
 def numbers(name: str, value: Any, allow_complex: bool = False, copy: bool = True) -> np.ndarray:

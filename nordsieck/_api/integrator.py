@@ -17,12 +17,11 @@ from .._engine.state import (
     State,
     Status,
 )
-from .._native.calls import call
 from .._native.compiler import build
 from .._native.memory import NULL, address_of
 from . import checks, pace
 from .bounds import Bounds
-from .callbacks import Binding, bind
+from .callbacks import Binding, bind, call_aside
 from .events import EventFunctions, EventSpec
 from .failures import Diagnosis
 from .linear import LinearSolver
@@ -160,7 +159,7 @@ class Integrator:
         if self._busy:
             self.check_idle()
         if not self._reset(self.address, t0, y0, t_end):
-            raise ValueError(_NEGATIVE if np.isfinite(y0).all() else checks.NOT_FINITE)
+            raise ValueError(checks.NEGATIVE if np.isfinite(y0).all() else checks.NOT_FINITE)
         self.failure, self.seconds = None, 0.0
 
     def check_idle(self) -> None:
@@ -342,11 +341,9 @@ class Integrator:
     def evaluate(self, t: float, y: Any) -> np.ndarray:
         """Call fun outside the integration."""
         self.check_idle()
-        argument, out = np.zeros((2, self.workspace.width))
-        argument.view(self.dtype)[: self.n] = y
-        build(call).call(self.state.fun, float(t), argument, out)
-        self.fun.count -= 1
-        return out.view(self.dtype)[: self.n].copy()
+        point = np.empty(self.n, self.dtype)
+        point[:] = y
+        return call_aside(self.fun, float(t), point).view(self.dtype)[: self.n].copy()
 
     def derivatives(self, t: float) -> dict[str, np.ndarray]:
         """y and its sensitivities, within the last step."""
@@ -379,5 +376,4 @@ class Integrator:
         return self.fun.count - self.state.counts.difference_calls
 
 
-_NEGATIVE = "`y0` is negative in a component that `nonnegative` names."
 _PAUSED, _ARRIVED = int(Status.PAUSED), (int(Status.OK), int(Status.EVENT))

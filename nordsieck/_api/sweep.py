@@ -15,7 +15,7 @@ from .._engine.members import COUNT_COLUMNS, NO_MEMBER, Sweep
 from .._engine.state import Status
 from .._native.compiler import build
 from .._native.memory import address_of, aligned_zeros
-from . import memory, pace
+from . import checks, memory, pace
 from .events import EventSpec
 from .integrator import Integrator
 from .options import Options
@@ -102,7 +102,7 @@ class Worker:
             batch.events,
         )  # fmt: skip
         if integrator.bounds and (y0.min(axis=0) < integrator.bounds.floor).any():
-            raise ValueError("`y0` is negative in a component that `nonnegative` names.")
+            raise ValueError(checks.NEGATIVE)
         recording = Recording(batch.t0, y0[0], batch.times, integrator.layout.blocks)
         integrator.record(recording)
         self._outcome, self._out = outcome, np.empty_like(y0[0])
