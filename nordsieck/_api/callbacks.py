@@ -196,10 +196,17 @@ class JittedBinding(_NativeBinding):
                 )
 
 
+def call_counted(callback: Callback, t: float, y: np.ndarray) -> np.ndarray:
+    """Call from Python, as the engine would. The result is real, and padded."""
+    argument, out = np.zeros(padded(callback.inputs)), np.zeros(padded(callback.outputs))
+    argument[: callback.inputs] = np.ascontiguousarray(y).view(REAL)
+    build(call).call(address_of(callback), t, argument, out)
+    return out
+
+
 def call_aside(callback: Callback, t: float, y: np.ndarray) -> np.ndarray:
-    """Call outside the integration, uncounted. The result is real, and padded."""
-    out = np.zeros(padded(callback.outputs))
-    build(call).call(address_of(callback), t, y.copy(), out)
+    """The same outside the integration, and so not counted."""
+    out = call_counted(callback, t, y)
     callback.count -= 1
     return out
 

@@ -7,16 +7,15 @@ from scipy import sparse
 
 from .._engine.state import State
 from .._linear.mass import MassMatrix
-from .._native.calls import call
-from .._native.compiler import build
+from .._native.calls import Callback
 from .._native.memory import address_of, aligned_zeros
 from . import checks
-from .callbacks import hook
+from .callbacks import call_counted, hook
 from .constraints import Constraints, Unsolvable
-from .linear import real_view
 from .nullspace import null_spaces
 from .roles import COMPLEX
 from .sparse_backend import Sparse
+from .structure import real_view
 from .workspace import Workspace
 
 
@@ -40,9 +39,9 @@ class Mass:
         self.is_singular = self._null_spaces[0].shape[1] > 0
         self.failure = ""
 
-    def attach(self, state: State, workspace: Workspace, pattern: Any) -> None:
+    def attach(self, state: State, workspace: Workspace, fun: Callback, pattern: Any) -> None:
         """``pattern`` is that of J, if it is known."""
-        self._state, self._workspace, matrix = state, workspace, self.matrix
+        self._state, self._workspace, self._fun, matrix = state, workspace, fun, self.matrix
         indices = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
         self._arrays = *indices, matrix.data, aligned_zeros(workspace.width)
         self._struct = struct = MassMatrix(n=state.n, is_singular=self.is_singular)
@@ -63,12 +62,9 @@ class Mass:
     def _settle(self, t: float, y: np.ndarray) -> bool:
         """Put a consistent state into z_0, and its slope into z_1."""
         state, vector = self._state, self._workspace.vector
-        argument, out = np.zeros((2, self._workspace.width))
 
         def fun(time: float, point: np.ndarray) -> np.ndarray:
-            argument[: state.n] = point
-            build(call).call(state.fun, float(time), argument, out)
-            return out[: state.n].copy()
+            return call_counted(self._fun, float(time), point)[: state.n]
 
         ahead = state.stops.t if state.stops.t != state.reached else state.t_end
         horizon = state.direction * min(0.5 * abs(ahead - t), max(abs(t), 1.0))
