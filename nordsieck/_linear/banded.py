@@ -73,53 +73,90 @@ def _row(system: Banded, i: int) -> Doubles:
 
 
 @kernel
-def _load_row(system: Banded, i: int) -> None:
-    n, lower, upper, row = system.n, system.lower, system.upper, _row(system, i)
-    for j in range(i - lower, i + upper + lower + 1):
-        is_entry = 0 <= j <= min(i + upper, n - 1)
-        row[j] = -system.gamma * system.jacobian[(upper + i - j) * n + j] if is_entry else 0.0
-    if system.mass:
-        for j in range(max(i - lower, 0), min(i + upper + 1, n)):
-            row[j] += system.packed_mass[(upper + i - j) * n + j]
-    else:
-        row[i] += 1.0
+def _load_row(system: Banded, i: int, lower: int, upper: int) -> None:
+    n, row = system.n, _row(system, i) + i
+    for k in range(-lower, upper + 1):
+        is_entry = 0 <= i + k < n
+        place = (upper - k) * n + i + k
+        mass = 1.0 if k == 0 else 0.0
+        if system.mass and is_entry:
+            mass = system.packed_mass[place]
+        row[k] = mass - system.gamma * system.jacobian[place] if is_entry else 0.0
+    for k in range(lower):
+        row[upper + 1 + k] = 0.0
+
+
+@cold_kernel
+def _swap_rows(system: Banded, k: int, chosen: int) -> None:
+    system.has_swaps = True
+    one, other = _row(system, k), _row(system, chosen)
+    for j in range(k, k + system.upper + system.lower + 1):
+        one[j], other[j] = other[j], one[j]
 
 
 @kernel
-def _pivot(system: Banded, k: int, last_row: int) -> None:
+def _pivot(system: Banded, k: int, below: int) -> None:
     chosen, best = k, abs(_row(system, k)[k]) * (1.0 / PIVOT_THRESHOLD)
-    for i in range(k + 1, last_row + 1):
-        if abs(_row(system, i)[k]) > best:
-            chosen, best = i, abs(_row(system, i)[k])
+    for i in range(below):
+        size = abs(_row(system, k + 1 + i)[k])
+        if size > best:
+            chosen, best = k + 1 + i, size
     system.pivots[k] = chosen
     if chosen != k:
-        system.has_swaps = True
-        one, other = _row(system, k), _row(system, chosen)
-        for j in range(k, k + system.upper + system.lower + 1):
-            one[j], other[j] = other[j], one[j]
+        _swap_rows(system, k, chosen)
+
+
+@kernel
+def _eliminate(system: Banded, k: int, below: int, reach: int) -> bool:
+    top = _row(system, k) + k
+    reciprocal = top[0] = 1.0 / top[0]
+    for j in range(1, reach + 1):
+        entry = top[j] = top[j] * reciprocal
+        for i in range(below):
+            row = _row(system, k + 1 + i) + k
+            row[j] -= row[0] * entry
+    return math.isfinite(reciprocal)
+
+
+@kernel
+def _factor(system: Banded, lower: int, upper: int) -> bool:
+    """Leave L with the reciprocals of its diagonal, and U with ones on its own."""
+    n = system.n
+    system.has_swaps = False
+    for i in range(min(lower, n)):
+        _load_row(system, i, lower, upper)
+    for k in range(n - lower):
+        _load_row(system, k + lower, lower, upper)
+        _pivot(system, k, lower)
+        if system.has_swaps:
+            is_regular = _eliminate(system, k, lower, upper + lower)
+        else:
+            is_regular = _eliminate(system, k, lower, upper)
+        if not is_regular:
+            return False
+    return _factor_corner(system)
+
+
+@cold_kernel
+def _factor_corner(system: Banded) -> bool:
+    """The last rows have fewer below them."""
+    for k in range(max(system.n - system.lower, 0), system.n):
+        below = system.n - 1 - k
+        _pivot(system, k, below)
+        if not _eliminate(system, k, below, system.upper + system.lower):
+            return False
+    return True
 
 
 def factor_narrow(system: Banded) -> bool:
-    """Leave L with the reciprocals of its diagonal, and U with ones on its own."""
-    n, lower = system.n, system.lower
-    system.has_swaps = False
-    for i in range(min(lower, n)):
-        _load_row(system, i)
-    for k in range(n):
-        last_row = min(k + lower, n - 1)
-        if k + lower < n:
-            _load_row(system, last_row)
-        _pivot(system, k, last_row)
-        top, reach = _row(system, k), system.upper + lower * system.has_swaps
-        reciprocal = top[k] = 1.0 / top[k]
-        if not math.isfinite(reciprocal):
-            return False
-        for j in range(k + 1, k + reach + 1):
-            entry = top[j] = top[j] * reciprocal
-            for i in range(k + 1, last_row + 1):
-                row = _row(system, i)
-                row[j] -= row[k] * entry
-    return True
+    lower, upper = system.lower, system.upper
+    if lower == upper == 1:  # for the commonest bands, let the compiler unroll the rows
+        return _factor(system, 1, 1)
+    if lower == upper == 2:
+        return _factor(system, 2, 2)
+    if lower == upper == 3:
+        return _factor(system, 3, 3)
+    return _factor(system, lower, upper)
 
 
 @kernel
@@ -169,7 +206,7 @@ def solve_narrow(system: Banded, b: Packs, x: Packs) -> bool:
     if system.has_swaps:
         _forward_with_swaps(system, b.scalars)
         _backward(system, x.scalars, lower + upper)
-    elif lower == upper == 1:  # for the commonest bands, let the compiler unroll the rows
+    elif lower == upper == 1:
         _substitute(system, b, x, 1, 1)
     elif lower == upper == 2:
         _substitute(system, b, x, 2, 2)
