@@ -95,8 +95,7 @@ def test_dear_linear_algebra_delays_the_switch():
 @pytest.mark.parametrize("name", ["rober", "hires", "orego", "vdpol"])
 def test_jacobians_and_factors_are_reused(name):
     _, stats = run(name, 1e-7, "bdf")
-    assert stats.jacobians < 0.8 * stats.factorizations
-    assert stats.factorizations < stats.steps / 6
+    assert stats.jacobians < stats.factorizations < stats.steps / 8
 
 
 def test_b5_does_not_stall_at_the_stability_limit():

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import LinearOperator, splu
 import nordsieck
 from nordsieck import solve_ivp
 from nordsieck._api import memory
-from nordsieck._linear import banded, dense
+from nordsieck._linear import banded, dense, inverse
 from nordsieck._linear import sparse as multifrontal
 from nordsieck._native.compiler import build
 from nordsieck._native.memory import address_of
@@ -126,7 +126,7 @@ class Direct:
         integrator.workspace.vector(history.weights)[:] = 1.0
         self.system.y = history.z
         pairs = [
-            (dense.invert, dense.multiply_by_inverse), (dense.factor, dense.substitute),
+            (inverse.invert, inverse.solve), (dense.factor, dense.substitute),
             (banded.factor_narrow, banded.solve_narrow), (banded.factor_wide, banded.solve_wide),
             (multifrontal.factor, multifrontal.solve),
         ]  # fmt: skip

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from .._engine.state import State
-from .._linear import banded, dense, krylov
+from .._linear import banded, dense, inverse, krylov
 from .._linear.system import LinearSystem
 from .._native.compiler import build
 from .._native.datatypes import Pack
@@ -19,7 +19,7 @@ from .._native.lapack import lapack_address
 from .._native.memory import address_of, aligned_zeros
 from . import memory
 
-LARGEST_INVERSE = 32  # beyond this size, LAPACK's factors are quicker than our inverse
+LARGEST_INVERSE = inverse.MOST_PACKS * Pack.lanes
 WIDEST_NARROW = 40  # diagonals; beyond this, LAPACK's band solver is quicker than ours
 
 
@@ -79,14 +79,14 @@ class Dense(Backend):
         super().__init__(dense.Dense(), state)
         n, width, self.work = self.n, self.width, self.estimate(state.n)
         memory.require(self.work.size)
-        rows = aligned_zeros((2 * n + 3) * width).reshape(2 * n + 3, width)
+        rows = aligned_zeros((3 + n + width) * width).reshape(-1, width)
         self.hold(jacobian=rows[3:], matrix=rows[3 + n :])
-        self.hold(pivots=rows[0], multipliers=rows[1], keep=rows[2])
+        self.hold(pivots=rows[0], multipliers=rows[1], row_scales=rows[2])
         self._jacobian = rows[3 : 3 + n, :n].T
         if mass is not None:
             self.hold(full_mass=np.pad(mass.toarray().T, [(0, 0), (0, width - n)]).copy())
         if n <= LARGEST_INVERSE:
-            self.use(dense.invert, dense.multiply_by_inverse)
+            self.use(inverse.invert, inverse.solve)
         else:
             self.use(dense.factor, dense.substitute)
             self.struct.getrf_address = lapack_address("dgetrf")
@@ -161,7 +161,8 @@ class Krylov(Backend):
         return Work(100.0 * n, 500.0 * n, 0, 8.0 * n * (krylov.DIMENSION + 2))
 
     def __init__(self, state: State, mass: Any) -> None:
-        super().__init__(krylov.Krylov(is_matrix_free=True), state)
+        super().__init__(krylov.Krylov(), state)
+        state.is_matrix_free = True
         self.work, size = self.estimate(state.n), krylov.DIMENSION + 1
         memory.require(self.work.size)
         self.hold(basis=aligned_zeros(size * self.width), direction=aligned_zeros(self.width))

@@ -26,4 +26,4 @@ class Bounds:
         self.floor[slice(None) if chosen is True else chosen] = 0.0
         self.struct = struct = Bounded(invoke=build(invoke_bounded).address, inputs=n, outputs=n)
         struct.inner, struct.state = address_of(fun), address_of(state)
-        state.settings.floor = address_of(self._padded)
+        state.floor = address_of(self._padded)

@@ -14,7 +14,7 @@ HOPELESS_SETUP = 200.0  # Adams steps; the price of a solver that will be refuse
 # When γ drifts from that of the factors, a second solve makes up for it. But where solves are
 # the main cost and a factorisation costs only a few of them, it is cheaper to refactor early.
 FEW_SOLVES = 6.0
-TIGHT_DRIFT, LOOSE_DRIFT, SLIGHT_DRIFT = 1.2, 1.55, 0.02
+TIGHT_DRIFT, LOOSE_DRIFT, SLIGHT_DRIFT = 1.2, 1.8, 0.02
 
 
 def set_prices(state: State, work: Work, has_jac: bool) -> None:

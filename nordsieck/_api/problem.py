@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._engine import interpolant
-from .._engine.state import State
+from .._engine.state import SmallState, State
 from .._native.compiler import build
 from .._native.memory import NULL, address_of
 from .bounds import Bounds
@@ -70,6 +70,7 @@ class Problem:
         self.tracer = Tracer() if options.trace else None
         if self.tracer:
             state.trace = address_of(self.tracer.struct)
+        state.is_small = self.linear.structure.is_dense and SmallState.describes(state)
 
     def _attach_fun(self, fun: Any, role: Role) -> None:
         self.bindings: list[Binding] = [bind(fun, role, self.args)]

@@ -61,6 +61,10 @@ class Structure:
         self.plan = self.plan_for(self._pattern if self.constant is None else self.constant)
 
     @property
+    def is_dense(self) -> bool:
+        return getattr(self.plan.make, "func", None) is Dense
+
+    @property
     def pattern(self) -> Any:
         """Where J may have entries, if the user has said."""
         if self.bands:

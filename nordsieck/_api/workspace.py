@@ -9,7 +9,7 @@ from .._native.datatypes import Pack, Poly
 from .._native.memory import address_of, aligned_zeros, padded
 from . import memory
 
-_TABLES = {"history": ["ages"], "trial": ["inverse_xi", "powers", "l"]}
+_TABLES = {"history": ["ages"], "trial": ["inverse_xi", "l", "xi", "invisible"]}
 _VECTORS = {
     "settings": ["rtol", "atol"],
     "history": ["weights", "least_atol", "y_old", "last_prediction", "push"],

@@ -9,16 +9,19 @@ import math
 from numpy.polynomial.legendre import leggauss
 
 from .._native.compiler import kernel
-from .._native.datatypes import Samples
+from .._native.datatypes import Doubles, Samples
 from .._native.simd import ZERO, gather, larger, square, total
-from .history import RECIPROCAL, evaluate_slope, integral, nan_if_overflowing, product
-from .state import State, Verdict
+from .._native.unrolling import unrolled
+from .polynomials import RECIPROCAL, expand
+from .rhs import evaluate_slope, nan_if_overflowing
+from .state import MAX_ADAMS_ORDER, State, Verdict
 from .weights import concentration
 
 # Gauss's rule on the step, exact to degree 15. Its terms are all positive here, and a product of
 # values is ready long before a product of polynomials would be.
 _nodes, _weights = leggauss(Samples.lanes)
 NODES, WEIGHTS = Samples((_nodes - 1.0) / 2.0), Samples(_weights / 2.0)
+ONES = Samples([1.0] * Samples.lanes)
 MOMENTS = Samples(_weights * (1.0 - _nodes) / 4.0)  # for the integral of −x times a function
 
 # A step is unstable if correcting once more would move y by this many tolerances.
@@ -26,16 +29,22 @@ UNSETTLED = 4.0
 TINY = 1e-290  # below this, squares have lost their digits
 
 
+@unrolled(MAX_ADAMS_ORDER)
+def _sample(inverse_xi: Doubles, q: int) -> tuple[Samples, Samples, float, float]:
+    """Q_{q−2} and Q_{q−1} at the nodes, and their leading coefficients, 1/P_k(0)."""
+    values, leading = [ONES, ONES], [1.0, 1.0]
+    for i in range(q - 1):
+        values.append(values[-1] * (1.0 + inverse_xi[i] * NODES))
+        leading.append(leading[-1] * inverse_xi[i])
+    return values[-2], values[-1], leading[-2], leading[-1]
+
+
 @kernel
 def set_coefficients(s: State) -> tuple[float, float]:
     """Return the multiples of r that correct y, and that estimate the error of order q."""
     trial, q = s.trial, s.history.order
     inverse_xi = trial.inverse_xi.scalars
-    lower = values = NODES * 0.0 + 1.0  # become Q_{q−2} and Q_{q−1} at the nodes
-    lower_leading = leading = 1.0  # their leading coefficients, 1/P_k(0)
-    for i in range(q - 1):
-        lower, values = values, values * (1.0 + inverse_xi[i] * NODES)
-        lower_leading, leading = leading, leading * inverse_xi[i]
+    lower, values, lower_leading, leading = _sample(inverse_xi, q)
     higher, higher_leading = values * (1.0 + inverse_xi[q - 1] * NODES), leading * inverse_xi[q - 1]
     trial.to_derivative = RECIPROCAL[q + 1] * higher_leading
     # C_k = −(k + 1)·∫x·P_{k−1}
@@ -44,10 +53,16 @@ def set_coefficients(s: State) -> tuple[float, float]:
     return total(higher * WEIGHTS), total(values * MOMENTS) * inverse_xi[q - 1]
 
 
+@unrolled(MAX_ADAMS_ORDER)
+def _integrate(inverse_xi: Doubles, l: Doubles, q: int) -> None:
+    for j, coefficient in enumerate(expand(inverse_xi[i] for i in range(q - 1)), 1):
+        l[j] = coefficient * (1.0 / j)
+
+
 @kernel
 def set_update(s: State) -> None:
     """The multiples of r that the rows of the array gain: the coefficients of ∫Q_{q−1}."""
-    s.trial.l[0] = integral(product(s.trial.inverse_xi.scalars, s.history.order - 1))
+    _integrate(s.trial.inverse_xi.scalars, s.trial.l, s.history.order)
 
 
 @kernel

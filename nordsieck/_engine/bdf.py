@@ -5,10 +5,22 @@
 """
 
 from .._native.compiler import kernel
-from .._native.simd import times_x
+from .._native.datatypes import Doubles
+from .._native.unrolling import unrolled
 from . import newton
-from .history import ONE, evaluate
-from .state import State, Verdict
+from .polynomials import expand
+from .rhs import evaluate
+from .state import MAX_BDF_ORDER, State, Verdict
+
+
+@unrolled(MAX_BDF_ORDER)
+def _expand(inverse_xi: Doubles, l: Doubles, q: int) -> tuple[float, float, float, float]:
+    """Put Q_q into l. Return S_{q−1} and S_q, and the leading coefficients 1/P_k(0) likewise."""
+    factors = [inverse_xi[i] for i in range(q)]
+    lower, poly = expand(factors[:-1]), expand(factors)
+    for j in range(1, q + 1):
+        l[j] = poly[j]
+    return lower[1] if q > 1 else 0.0, poly[1], lower[-1], poly[-1]
 
 
 @kernel
@@ -16,15 +28,8 @@ def set_coefficients(s: State) -> tuple[float, float]:
     """Return 1/l_1, and the multiple of Δ that estimates the error of order q."""
     trial, q = s.trial, s.history.order
     inverse_xi = trial.inverse_xi.scalars
-    poly = ONE
-    lower_leading = leading = 1.0  # become 1/P_{q−1}(0) and 1/P_q(0)
-    lower_slope = slope = 0.0  # become S_{q−1} and S_q
-    for i in range(q):
-        poly += inverse_xi[i] * times_x(poly)
-        lower_leading, leading = leading, leading * inverse_xi[i]
-        lower_slope, slope = slope, slope + inverse_xi[i]
+    lower_slope, slope, lower_leading, leading = _expand(inverse_xi, trial.l, q)
     higher_leading, higher_slope = leading * inverse_xi[q], slope + inverse_xi[q]
-    trial.l[0] = poly
     trial.to_derivative = higher_leading
     trial.lower_constant = 1.0 / (lower_leading * lower_slope)
     trial.higher_constant = 1.0 / (higher_leading * higher_slope)

@@ -24,7 +24,7 @@ class Bounded(Callback):
 
 def invoke_bounded(bounded: Bounded, t: float, y: Doubles, dy: Doubles) -> None:
     s = bounded.state
-    floor, last, slope = s.settings.floor.scalars, row(s, 0).scalars, row(s, 1).scalars
+    floor, last, slope = s.floor.scalars, row(s, 0).scalars, row(s, 1).scalars
     for k in range(s.n):
         if y[k] < floor[k]:
             y[k] = 0.0
@@ -53,9 +53,9 @@ def _follow_pushes(s: State) -> None:
 
 @kernel
 def project(s: State, y: Packs) -> None:
-    if s.settings.floor:
+    if s.floor:
         for i in range(s.packs):
-            y[i] = larger(s.settings.floor[i], y[i])
+            y[i] = larger(s.floor[i], y[i])
 
 
 @cold_kernel
@@ -63,7 +63,7 @@ def enforce(s: State) -> Verdict:
     """For a trial step that has passed its other tests."""
     trial, squares, pushing = s.trial, ZERO, ZERO
     for i in range(s.packs):
-        lift = larger(s.settings.floor[i], trial.y[i]) - trial.y[i]
+        lift = larger(s.floor[i], trial.y[i]) - trial.y[i]
         squares += square(lift * s.history.weights[i])
         pushing += smaller(lift * trial.f[i] * s.direction, ZERO)
         trial.y[i] += lift

@@ -9,7 +9,7 @@ import math
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Table
 from .._native.simd import bits_of
-from .history import RECIPROCAL
+from .polynomials import RECIPROCAL
 from .ringing import A_STABLE_ORDER
 from .state import MAX_ADAMS_ORDER, Family, State, Verdict
 
@@ -26,6 +26,7 @@ HIGHER_BIAS = Table([0.3, -0.5])
 RISE_GAIN = Table([0.6, 0.3])  # the part of a rise in the derivative that is expected to repeat
 FALL_GAIN = Table([0.1, 0.3])  # the part of a fall that is put down to luck
 ADAMS_WAIT = 3  # steps between changes of order, which take time themselves
+REVIEW_INTERVAL = 2  # steps between looks at the other orders, which do too
 STEADY = 1.3  # but there is no wait while the step grows faster than this
 LARGEST_TREND = 3.0
 NEGLIGIBLE = -30.0  # a level that is only rounding
@@ -109,8 +110,8 @@ def _change_order(s: State, order: int, h: float, level: float) -> None:
     control.h, control.order, control.level = h, order, level
     if s.history.family == Family.BDF:
         control.wait = order  # until the past values all come from the new formula
-    elif h < STEADY * abs(s.history.h):
-        control.wait = ADAMS_WAIT
+    else:
+        control.wait = ADAMS_WAIT if h < STEADY * abs(s.history.h) else 0
 
 
 @kernel
@@ -133,6 +134,8 @@ def choose_order(s: State, caution: float, top_squared: float, beyond_squared: f
     control.wait -= 1
     if control.wait > 0:
         return
+    if h < STEADY * abs(trial.h):
+        control.wait = REVIEW_INTERVAL
     highest = A_STABLE_ORDER if s.ringing.calm_for > 0.0 else MAX_ADAMS_ORDER
     if q > 1:
         lower = max(level_of(trial.lower_constant**2 * top_squared), NEGLIGIBLE)

@@ -11,7 +11,7 @@ from .._native.datatypes import Doubles
 from .clock import LATEST_TIME, next_stop, open_stretch
 from .interpolant import interpolate
 from .start import settle, start
-from .state import NO_EVENT, Family, State, Status
+from .state import NO_EVENT, Family, State, Status, as_small
 from .step import MAX_FAILURES, step
 from .watch import inspect
 
@@ -58,7 +58,7 @@ def _progress(s: State, goal: float) -> Status:
             return _cross_stop(s)
         status = _prepare(s, goal)
         if status == Status.OK:
-            status = step(s)
+            status = step(as_small(s)) if s.is_small else step(s)
         if status != Status.OK or s.reached == history.t:
             return status
     elif s.fun.count >= s.pause_at:

@@ -1,77 +1,25 @@
 """The Nordsieck array: predicting from it, accepting a step into it, changing its order."""
 
-from .._linear.vectors import copy
-from .._native.calls import call
 from .._native.compiler import cold_kernel, kernel
-from .._native.datatypes import Doubles, Pack, Packs, Poly, Table
-from .._native.pascal import shift_column
+from .._native.datatypes import Packs, Poly
 from .._native.simd import ZERO, square, times_x, total
+from .polynomials import (
+    RECIPROCAL,
+    add_top_row,
+    extrapolate,
+    set_adams_invisible,
+    set_bdf_invisible,
+    shift,
+)
 from .state import Family, State
 from .weights import note_crossings, weight
 
-ONE, X = Poly([1.0]), Poly([0.0, 1.0])
 NO_AGES = Poly()
-RECIPROCALS = Poly([0.0] + [1.0 / j for j in range(1, Poly.lanes)])
-RECIPROCAL = Table(RECIPROCALS.values)
-HEADROOM = 1e8  # a state within this factor of overflow counts as not finite
 
 
 @kernel
 def row(s: State, j: int) -> Packs:
     return s.history.z + j * s.packs
-
-
-@kernel
-def inside(s: State, t: float) -> float:
-    """The time to give to fun, which keeps to the near side of a stop."""
-    return min(max(t, s.stops.low), s.stops.high)
-
-
-@kernel
-def evaluate(s: State, t: float, f: Packs) -> None:
-    """Call fun on the trial's argument, which is spent afterwards."""
-    call(s.fun, inside(s, t), s.trial.argument.scalars, f.scalars)
-
-
-@cold_kernel
-def _complete_slope(s: State, t: float, y: Packs, f: Packs) -> None:
-    if s.sensitivity:
-        s.sensitivity.differentiate_all(s.sensitivity, s, t, y, f)
-    if s.inverse_mass:
-        for block in range(s.blocks):
-            part = f + block * s.block_packs
-            copy(part, s.mass.product, s.block_packs)
-            s.inverse_mass.solve(s.inverse_mass, s.mass.product, part)
-
-
-@kernel
-def evaluate_slope(s: State, t: float, y: Packs, f: Packs) -> None:
-    """The derivative of all the blocks. The trial's argument must hold a copy of y."""
-    evaluate(s, t, f)
-    if s.sensitivity or s.inverse_mass:
-        _complete_slope(s, t, y, f)
-
-
-@kernel
-def nan_if_overflowing(y: Pack) -> Pack:
-    """Zero otherwise, so it can be added to an error norm."""
-    return y * HEADROOM * 0.0
-
-
-@kernel
-def integral(poly: Poly) -> Poly:
-    """The antiderivative that vanishes at zero."""
-    return times_x(poly) * RECIPROCALS
-
-
-@kernel
-def product(a: Doubles, count: int) -> Poly:
-    """(1 + a_0·x)(1 + a_1·x)…, two factors at a time, since each pass must wait for the last."""
-    poly = ONE + a[0] * X if count & 1 else ONE
-    for pair in range(count >> 1):
-        first, second = a[count - 2 * pair - 1], a[count - 2 * pair - 2]
-        poly += (first + second) * times_x(poly) + (first * second) * times_x(times_x(poly))
-    return poly
 
 
 @kernel
@@ -83,24 +31,17 @@ def set_grid(s: State) -> None:
 
 @kernel
 def predict(s: State) -> None:
-    """Extrapolate y and h·y' to the end of the trial step, by Horner's rule at x = η.
+    """Extrapolate y and h·y' to the end of the trial step, which is x = η, and set the weights.
 
     The array itself is left alone, so a rejected step has nothing to undo.
     """
     trial, z, packs, q = s.trial, s.history.z, s.packs, s.history.order
     eta = trial.ratio
     for i in range(packs):
-        value, derivative = z[q * packs + i], ZERO
-        for j in range(q - 1, -1, -1):
-            derivative = derivative * eta + value
-            value = value * eta + z[j * packs + i]
+        value, derivative = extrapolate(z + i, packs, eta, q)
         trial.predicted[i] = trial.argument[i] = value
         trial.slope[i] = derivative * eta
         s.history.weights[i] = weight(s, i, z[i], value)
-    power = 1.0
-    for j in range(q + 2):
-        trial.powers[j] = power
-        power *= eta
 
 
 @kernel
@@ -114,7 +55,6 @@ def accept(s: State) -> tuple[float, float]:
     z, top, above, beyond = history.z, row(s, q), row(s, q + 1), row(s, q + 2)
     # Steps that do not move t count as one with the step that does.
     y_old = history.y_old if history.t_fraction == 0.0 else trial.spare
-    rescale = trial.powers[q + 1]
     if history.family == Family.ADAMS:  # whose differences are of y', one order lower
         per_step = trial.inverse_xi.scalars[q] * (q + 1) * RECIPROCAL[q + 2]
     else:
@@ -122,7 +62,7 @@ def accept(s: State) -> tuple[float, float]:
     lower = higher = ZERO
     for i in range(packs):
         correction, y = trial.correction[i], trial.y[i]
-        shift_column(z + i, packs, q, trial.powers, trial.l.scalars, correction)
+        rescale = shift(z + i, packs, trial.ratio, trial.l, correction, q)
         note_crossings(s, i, z[i], y)
         y_old[i], z[i] = z[i], y
         derivative = correction * trial.to_derivative
@@ -139,20 +79,15 @@ def accept(s: State) -> tuple[float, float]:
 
 @kernel
 def _add_invisible(s: State, degree: int, sign: float) -> None:
-    """Add sign·z_degree times the monic polynomial that leaves the interpolated data alone.
-
-    For BDF that is x·P_{degree−1}; for Adams, a multiple of the integral of x·P_{degree−2}.
-    """
-    history, is_adams = s.history, s.history.family == Family.ADAMS
-    poly = times_x(ONE)
-    for i in range(1, degree - is_adams):
-        poly = times_x(poly) + (history.ages.scalars[i] / history.h) * poly
-    s.trial.l[0] = integral(poly) * (sign * degree) if is_adams else poly * sign
-    leading = row(s, degree)
-    for j in range(1, degree):
-        target, factor = row(s, j), s.trial.l.scalars[j]
-        for i in range(s.packs):
-            target[i] += factor * leading[i]
+    """Add sign·z_degree times the monic polynomial that leaves the interpolated data alone."""
+    history, xi, invisible = s.history, s.trial.xi.scalars, s.trial.invisible
+    s.trial.xi[0] = history.ages[0] / history.h
+    if history.family == Family.ADAMS:
+        set_adams_invisible(xi, invisible, degree)
+    else:
+        set_bdf_invisible(xi, invisible, degree)
+    for i in range(s.packs):
+        add_top_row(history.z + i, s.packs, sign, invisible, degree)
 
 
 @cold_kernel

@@ -1,11 +1,14 @@
 """Keeping J, and the factors of I − γJ, for as long as they serve."""
 
+from .._linear.dense import Dense
+from .._linear.inverse import multiply
 from .._linear.mass import times_mass
 from .._linear.vectors import all_finite, copy
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Packs
+from .._native.memory import view_as
 from .bounds import project
-from .history import inside
+from .rhs import inside
 from .state import State, Verdict
 
 # J goes stale with time, so the rate of convergence is taken to grow in proportion to its age.
@@ -13,8 +16,11 @@ FRESH_RATE = 0.02  # until it has been measured, by this much per step as long a
 CHECKS_AFTER_RESTART = 2  # steps in which it is measured in any case
 JACOBIAN_LIFE = 60.0  # steps
 JACOBIAN_REACH = 30.0  # the growth in γ after which J is no longer trusted
+LEAD = 0.6  # as a part of the drift in γ that factors can bear
 FAR = 0.5  # a relative change in a component
 WASTE_ALLOWANCE = 1.0  # wasted iterations, as a multiple of the cost of a new J
+
+_as_dense = view_as(Dense)
 
 
 @kernel
@@ -55,7 +61,7 @@ def set_point(s: State, gamma: float) -> None:
     linear, trial = s.linear, s.trial
     linear.t, linear.y, linear.f = inside(s, trial.t), trial.predicted, trial.f
     linear.h, linear.gamma = trial.h, gamma
-    if s.settings.floor:  # f was evaluated there
+    if s.floor:  # f was evaluated there
         copy(trial.predicted, trial.allowed, s.block_packs)
         project(s, trial.allowed)
         linear.y = trial.allowed
@@ -70,10 +76,20 @@ def _note_new_jacobian(s: State, gamma: float) -> None:
     newton.staleness, newton.checks_due = FRESH_RATE / newton.elapsed, 0
 
 
+@kernel
+def _lead(s: State, gamma: float) -> float:
+    """The γ to factor for. While the step grows, factors that are made ahead of it last longer."""
+    newton = s.newton
+    has_grown = gamma / newton.gamma >= newton.most_drift and newton.gamma != 0.0
+    if has_grown and not s.is_matrix_free:
+        return gamma * (1.0 + LEAD * (newton.most_drift - 1.0))
+    return gamma
+
+
 @cold_kernel
 def renew(s: State, gamma: float) -> Verdict:
     """Factor I − γJ, with a new J if one is due."""
-    newton = s.newton
+    newton, ahead = s.newton, _lead(s, gamma)
     newton.gamma = 0.0
     if not all_finite(s.trial.f, s.block_packs):
         return Verdict.NOT_FINITE
@@ -83,24 +99,28 @@ def renew(s: State, gamma: float) -> Verdict:
         calls = s.fun.count
         formed = s.linear.form(s.linear)
         s.counts.difference_calls += s.fun.count - calls
-        s.counts.jacobians += not (newton.constant_jacobian or s.linear.is_matrix_free)
+        s.counts.jacobians += not (newton.constant_jacobian or s.is_matrix_free)
         if not formed:
             return Verdict.JACOBIAN_NOT_FINITE
         set_point(s, gamma)  # forming J may have brought in another solver
         _note_new_jacobian(s, gamma)
         copy(s.trial.predicted, newton.y_at_jacobian, s.block_packs)
+    s.linear.gamma = ahead
     s.counts.factorizations += 1
     s.pause_at -= int(newton.factor_cost)
     if not s.linear.factor(s.linear):
         newton.has_jacobian = newton.constant_jacobian  # it may be from a wild prediction
         return Verdict.SINGULAR
-    newton.gamma = gamma
+    newton.gamma = ahead
     return Verdict.PASSED
 
 
 @kernel
 def solve(s: State, b: Packs, x: Packs) -> bool:
     linear = s.linear
+    if s.is_small:
+        multiply(_as_dense(linear).matrix, b.scalars, x, 1)
+        return True
     solved = linear.solve(linear, b, x)
     s.counts.difference_calls += linear.products
     return solved

@@ -10,7 +10,6 @@ from .._linear.vectors import ROUNDOFF, all_finite, norm_squared
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Packs
 from .._native.simd import ZERO, gather, larger, square, total
-from .history import evaluate, nan_if_overflowing
 from .matrix import (
     FRESH_RATE,
     drift_error,
@@ -20,6 +19,7 @@ from .matrix import (
     set_point,
     solve_with_drift,
 )
+from .rhs import evaluate, nan_if_overflowing
 from .state import State, Verdict
 from .weights import concentration
 
@@ -133,16 +133,16 @@ def _evaluate_again(s: State, block: int) -> Packs:
 @kernel
 def iterate(s: State, block: int, beta: float, error_constant: float) -> Verdict:
     """Correct one block, given its f at the prediction."""
-    newton, trial, floor = s.newton, s.trial, s.settings.floor
+    newton, trial, floor = s.newton, s.trial, s.floor
     first = block * s.block_packs
     # Without a matrix, only the preconditioner is old.
-    drift = 1.0 if s.linear.is_matrix_free else beta * trial.h / newton.gamma
+    drift = 1.0 if s.is_matrix_free else beta * trial.h / newton.gamma
     elapsed = newton.elapsed + (abs(trial.h) if newton.age > 0 else 0.0)
     expected = newton.staleness * elapsed
     for i in range(s.block_packs):
         trial.correction[first + i] = larger(floor[i] - trial.predicted[i], ZERO) if floor else ZERO
     # GMRES errs by a part of the residual, which for sensitivities is large with rounding noise.
-    is_check = newton.checks_due > 0 or (block > 0 and s.linear.is_matrix_free)
+    is_check = newton.checks_due > 0 or (block > 0 and s.is_matrix_free)
     last_residual = last_update = 0.0
     for iteration in range(MAX_ITERATIONS):
         f = (trial.f if iteration == 0 else _evaluate_again(s, block)) + first
@@ -154,7 +154,7 @@ def iterate(s: State, block: int, beta: float, error_constant: float) -> Verdict
             return Verdict.DIVERGED if is_finite else Verdict.NOT_FINITE
         if iteration == 0:
             rate = expected + drift_error(s, drift)
-            if block == 0 and not s.linear.is_matrix_free:
+            if block == 0 and not s.is_matrix_free:
                 is_check = _is_suspect(s, residual, update) or is_check
             is_trusted = rate < TRUSTED_RATE and not is_check
         else:
@@ -188,7 +188,7 @@ def correct(s: State, beta: float, error_constant: float) -> Verdict:
             verdict = renew(s, gamma)
             if verdict != Verdict.PASSED:
                 return verdict
-        if s.linear.is_matrix_free:
+        if s.is_matrix_free:
             set_point(s, gamma)
         verdict = iterate(s, 0, beta, error_constant)
         if verdict != Verdict.DIVERGED or newton.constant_jacobian:

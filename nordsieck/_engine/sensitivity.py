@@ -12,8 +12,9 @@ from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles, Packs
 from .._native.simd import ZERO, magnitude
 from . import newton
-from .history import inside, row
+from .history import row
 from .matrix import forget_jacobian
+from .rhs import inside
 from .state import LEAST_ATOL, Blocks, State, Verdict
 
 NOISE = 100.0 * ROUNDOFF  # relative, in a difference of f as it shows in a step

@@ -9,8 +9,9 @@ from .._native.datatypes import Doubles, Pack, Packs
 from .._native.simd import ZERO
 from . import ringing
 from .clock import rewind_stops
-from .history import begin_with_slope, evaluate_slope, inside, row
+from .history import begin_with_slope, row
 from .matrix import distrust_jacobian
+from .rhs import evaluate_slope, inside
 from .state import NO_EVENT, Family, State, Status
 from .weights import DEPTH, set_guard, weight
 
@@ -28,7 +29,7 @@ RETREATS = 8
 def reset(s: State, t0: float, y0: Doubles, t_end: float) -> bool:
     """Forget the past and stand at (t0, y0). False, with nothing changed, if y0 is not allowed."""
     for k in range(s.n):
-        if not math.isfinite(y0[k]) or (s.settings.floor and y0[k] < s.settings.floor.scalars[k]):
+        if not math.isfinite(y0[k]) or (s.floor and y0[k] < s.floor.scalars[k]):
             return False
     history, control, counts = s.history, s.control, s.counts
     for k in range(s.n):

@@ -7,14 +7,15 @@ P_k(x) = (x + ξ_1)…(x + ξ_k), and Q_k = P_k/P_k(0). Errors are in units of t
 
 from collections.abc import Callable
 from enum import IntEnum
+from typing import Any, ClassVar
 
 from .._linear.mass import MassMatrix
 from .._linear.system import LinearSystem
 from .._native.calls import Callback
 from .._native.datatypes import Doubles, Isolated, Packs, Pointer, Poly, Ref, Struct
-from .._native.pascal import HIGHEST_ORDER
+from .._native.memory import view_as
 
-MAX_ADAMS_ORDER = HIGHEST_ORDER
+MAX_ADAMS_ORDER = 12
 MAX_BDF_ORDER = 5
 LEAST_ATOL = 1e-300  # stands in for zero
 NO_EVENT = -1
@@ -67,7 +68,6 @@ class Status(IntEnum):
 class Settings(Struct):
     rtol: Packs
     atol: Packs
-    floor: Packs  # zero or minus infinity; null unless some component must not be negative
     first_step: float  # zero to choose it
     min_step: float
     max_step: float
@@ -184,8 +184,9 @@ class Trial(Struct):
     h: float
     ratio: float  # η = h over the history's h
     inverse_xi: Pointer[Poly]  # lane i: 1/ξ_{i+1}
-    powers: Doubles  # η^j
-    l: Pointer[Poly]  # z_j gains l_j·correction
+    l: Doubles  # z_j gains l_j·correction
+    xi: Pointer[Poly]  # lane i: ξ_i of the last step, for a change of order
+    invisible: Doubles  # the polynomial that such a change adds
     to_derivative: float  # the correction times this estimates D_{q+1}
     lower_constant: float  # C_{q−1}
     higher_constant: float  # C_{q+1}
@@ -261,6 +262,8 @@ class State(Isolated):
     blocks: int  # the state, and then its sensitivities
     block_packs: int
     packs: int  # in a row of all the blocks
+    is_small: bool  # whether it is a `SmallState`
+    is_matrix_free: bool
     t_start: float
     t_end: float
     direction: float
@@ -279,6 +282,7 @@ class State(Isolated):
     changes: Ref[Changes]  # null if there are no jumps
     trace: Ref[Trace]  # null unless it is wanted
     sensitivity: Ref[Blocks]  # null if there are none
+    floor: Packs  # zero or minus infinity; null unless some component must not be negative
     mass: Ref[MassMatrix]  # null for the identity
     inverse_mass: Ref[LinearSystem]  # null unless it is regular
     settle: Ref[Callback]  # null unless it is singular: makes z_0 consistent, and z_1 its slope
@@ -292,3 +296,23 @@ class State(Isolated):
     watch: Watch
     counts: Counts
     trial: Trial
+
+
+class SmallState(State):
+    """One pack, a dense J, and no option that changes the equations.
+
+    Loops and tests are a fifth of so short a step, so it is compiled once more without them.
+    """
+
+    known: ClassVar[dict[str, Any]] = {
+        "is_small": True, "is_matrix_free": False, "packs": 1, "block_packs": 1, "blocks": 1,
+        "floor": None, "mass": None, "inverse_mass": None, "sensitivity": None,
+    }  # fmt: skip
+
+    @classmethod
+    def describes(cls, state: State) -> bool:
+        fields = cls.known.keys() - {"is_small"}
+        return all(getattr(state, name) == cls.known[name] for name in fields)
+
+
+as_small = view_as(SmallState)

@@ -53,7 +53,7 @@ def _attempt(s: State) -> Verdict:
     set_grid(s)
     predict(s)
     verdict = adams.attempt(s) if s.history.family == Family.ADAMS else bdf.attempt(s)
-    if s.settings.floor and verdict == Verdict.PASSED:
+    if s.floor and verdict == Verdict.PASSED:
         verdict = bounds.enforce(s)
     if s.trace:
         _note_attempt(s, verdict)
@@ -96,7 +96,7 @@ def step(s: State) -> Status:
     choose_order(s, caution, top_squared, beyond_squared)
     if failures > 0:
         hold_step(s)
-    if s.settings.floor:
+    if s.floor:
         control.h = min(control.h, s.trial.longest_next)
     switching.review(s)
 

@@ -39,7 +39,6 @@ class LinearSystem(Isolated):
     h: float
     gamma: float
     # A matrix-free solver is given these for every solve, and counts the products that it takes.
-    is_matrix_free: bool
     products: int
     has_own_order: bool  # of pivots, chosen for this run's values, and so not for the next run
     forgets_order: bool

@@ -223,7 +223,8 @@ def adapt_returning(
 
 @kernel
 def _mark_unset(callback: NativeCallback, dy: Doubles) -> None:
-    for i in range((callback.outputs + LANES - 1) // LANES):
+    dy.packs[0] = callback.blank.packs[0]  # which spares a small system the set-up of the loop
+    for i in range(1, (callback.outputs + LANES - 1) // LANES):
         dy.packs[i] = callback.blank.packs[i]
 
 

@@ -10,7 +10,7 @@ import pickle
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -22,13 +22,13 @@ from numba.core.registry import cpu_target
 
 from . import cache as disk
 from . import memory, simd  # noqa: F401 (they define the operations that kernels use)
-from .datatypes import numba_type
+from .datatypes import StructType, numba_type
 from .registry import define
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # For each library under construction, the kernels that it holds and their descriptors.
-_translated: WeakKeyDictionary[Any, dict[Callable[..., Any], Any]] = WeakKeyDictionary()
+_translated: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
 
 
 class Native(NamedTuple):
@@ -41,25 +41,27 @@ class Native(NamedTuple):
 
 def kernel(function: F) -> F:
     """Make an annotated function callable from compiled code, where it is inlined."""
-    return _register(function, ["alwaysinline"])
+    typer = partial(_specialised_signature, function)
+    define(function, typer, partial(_emit_call, function, ["alwaysinline"]))
+    return function
 
 
 def cold_kernel(function: F) -> F:
     """Like `kernel`, for code that is kept out of line and out of the way of the step loop."""
-    return _register(function, ["noinline", "optsize"])
-
-
-def _register(function: F, attributes: list[str]) -> F:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        library = context.active_code_library
-        known = _translated.setdefault(library, {})
-        if function not in known:
-            with _marking_functions(library, attributes):
-                known[function] = _translate(function, signature, _flags(), library).fndesc
-        return context.call_internal(builder, known[function], signature, values)
-
+    emit = partial(_emit_call, function, ["noinline", "optsize"])
     define(function, lambda *given: _signature(function), emit)
     return function
+
+
+def _emit_call(
+    function: Any, attributes: list[str], context: Any, builder: Any, signature: Any, values: Any
+) -> Any:
+    library = context.active_code_library
+    done, key = _translated.setdefault(library, {}), (function, signature.args)
+    if key not in done:
+        with _marking_functions(library, attributes):
+            done[key] = _translate(function, signature, _flags(), library).fndesc
+    return context.call_internal(builder, done[key], signature, values)
 
 
 @contextmanager
@@ -84,6 +86,16 @@ def _signature(function: Callable[..., Any]) -> Any:
     declared = inspect.signature(function)
     arguments = (numba_type(parameter.annotation) for parameter in declared.parameters.values())
     return numba_type(declared.return_annotation)(*arguments)
+
+
+def _specialised_signature(function: Callable[..., Any], *given: types.Type) -> Any:
+    """As declared, except that a struct with known fields keeps its own type."""
+    declared = _signature(function)
+    arguments = (
+        actual if isinstance(actual, StructType) and actual.struct.known else formal
+        for actual, formal in zip(given, declared.args, strict=True)
+    )
+    return declared.return_type(*arguments)
 
 
 def _flags() -> compiler.Flags:

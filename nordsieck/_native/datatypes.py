@@ -108,7 +108,7 @@ else:
 class _StructMeta(_CStructMeta):
     def __init__(cls, *definition: Any) -> None:
         super().__init__(*definition)
-        own = cls.__annotations__
+        own = {name: kind for name, kind in cls.__annotations__.items() if name != "known"}
         cls.annotations: dict[str, Any] = getattr(cls, "annotations", {}) | own
         cls._fields_ = [(name, _ctypes_type(annotation)) for name, annotation in own.items()]
 
@@ -118,7 +118,12 @@ class Struct(ctypes.Structure, metaclass=_StructMeta):
 
     A subclass starts with the fields of its base, so it can stand in for it. A field annotated
     ``Callable[..., result]`` holds the address of a kernel, and can be called.
+
+    A subclass may list, as ``known``, the values of some fields. A kernel that is given such a
+    struct is compiled again, with those fields as constants.
     """
+
+    known: ClassVar[dict[str, Any]] = {}
 
 
 def is_struct(annotation: Any) -> bool:

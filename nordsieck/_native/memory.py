@@ -2,7 +2,8 @@
 
 import ctypes
 import operator
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 from llvmlite import ir
@@ -23,12 +24,15 @@ from .datatypes import (
     Packs,
     PointerType,
     RoutineType,
+    Struct,
     StructType,
     Table,
     is_struct,
     numba_type,
 )
 from .registry import define, instruction
+
+S = TypeVar("S", bound=Struct)
 
 NULL: Any = None  # for a pointer field
 CACHE_LINE = 128  # bytes; two lines on processors that fetch them in pairs
@@ -152,6 +156,8 @@ def _field_address(builder: Any, owner: StructType, address: Any, name: str) -> 
 @lower_getattr_generic(StructType)
 def _get_field(context: Any, builder: Any, owner: StructType, address: Any, name: str) -> Any:
     annotation = owner.struct.annotations[name]
+    if name in owner.struct.known:
+        return context.get_value_type(numba_type(annotation))(owner.struct.known[name])
     field = _field_address(builder, owner, address, name)
     if is_struct(annotation):
         return field
@@ -171,6 +177,16 @@ def _set_field(context: Any, builder: Any, signature: Any, values: Any, name: st
 @lower_cast(StructType, StructType)
 def _as_base(context: Any, builder: Any, derived: Any, base: Any, address: Any) -> Any:
     return address
+
+
+def view_as(struct: type[S]) -> Callable[[Any], S]:
+    """An operation that takes a struct for this subclass of it, unchecked."""
+
+    def view(address: Any) -> S:
+        raise NotImplementedError("only for compiled code")
+
+    define(view, numba_type(struct), lambda context, builder, signature, values: values[0])
+    return view
 
 
 @typeof_impl.register(Table)
