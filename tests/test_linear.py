@@ -14,7 +14,7 @@ from scipy.sparse.linalg import LinearOperator, splu
 
 import nordsieck
 from nordsieck import solve_ivp
-from nordsieck._api import memory
+from nordsieck._api import budget
 from nordsieck._linear import banded, dense, inverse
 from nordsieck._linear import sparse as multifrontal
 from nordsieck._native.compiler import build
@@ -235,7 +235,7 @@ def test_dense_jacobian_that_cannot_fit():
 
 
 def test_output_that_cannot_fit(monkeypatch):
-    monkeypatch.setattr(memory, "available", lambda: 1e8)
+    monkeypatch.setattr(budget, "available", lambda: 1e8)
     result = solve_ivp(lambda t, y: np.cos(t), (0, 1e5), np.zeros(10**4), "adams")
     assert result.status == -1
     assert "`t_eval`" in result.message

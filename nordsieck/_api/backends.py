@@ -17,7 +17,7 @@ from .._native.compiler import build
 from .._native.datatypes import Pack
 from .._native.lapack import lapack_address
 from .._native.memory import address_of, aligned_zeros
-from . import memory
+from . import budget
 
 LARGEST_INVERSE = inverse.MOST_PACKS * Pack.lanes
 WIDEST_NARROW = 40  # diagonals; beyond this, LAPACK's band solver is quicker than ours
@@ -66,7 +66,7 @@ class Backend:
         raise NotImplementedError
 
 
-class Dense(Backend):
+class DenseBackend(Backend):
     struct: dense.Dense
     form_by_differences = staticmethod(dense.form_by_differences)
 
@@ -78,7 +78,7 @@ class Dense(Backend):
     def __init__(self, state: State, mass: Any) -> None:
         super().__init__(dense.Dense(), state)
         n, width, self.work = self.n, self.width, self.estimate(state.n)
-        memory.require(self.work.size)
+        budget.require(self.work.size)
         rows = aligned_zeros((3 + n + width) * width).reshape(-1, width)
         self.hold(jacobian=rows[3:], matrix=rows[3 + n :])
         self.hold(pivots=rows[0], multipliers=rows[1], row_scales=rows[2])
@@ -101,7 +101,7 @@ class Dense(Backend):
         return self._jacobian.copy()
 
 
-class Banded(Backend):
+class BandedBackend(Backend):
     struct: banded.Banded
     form_by_differences = staticmethod(banded.form_by_differences)
 
@@ -114,7 +114,7 @@ class Banded(Backend):
     def __init__(self, state: State, lower: int, upper: int, mass: Any) -> None:
         super().__init__(banded.Banded(lower=lower, upper=upper), state)
         n, margin, self.work = self.n, lower + upper, self.estimate(state.n, lower, upper)
-        memory.require(self.work.size)
+        budget.require(self.work.size)
         self.packed = np.zeros((margin + 1, n))
         self.hold(jacobian=self.packed, factors=np.zeros(n * (margin + lower + 1) + 1))
         self.hold(pivots=np.zeros(n, np.int64), shifted=aligned_zeros(self.width))
@@ -152,7 +152,7 @@ def unpack(packed: np.ndarray, lower: int, upper: int) -> Any:
     return sparse.dia_array((packed[: len(offsets)], offsets), shape=(n, n)).tocsc()
 
 
-class Krylov(Backend):
+class KrylovBackend(Backend):
     struct: krylov.Krylov
 
     @staticmethod
@@ -164,7 +164,7 @@ class Krylov(Backend):
         super().__init__(krylov.Krylov(), state)
         state.is_matrix_free = True
         self.work, size = self.estimate(state.n), krylov.DIMENSION + 1
-        memory.require(self.work.size)
+        budget.require(self.work.size)
         self.hold(basis=aligned_zeros(size * self.width), direction=aligned_zeros(self.width))
         self.hold(triangle=np.zeros(size * size), projected=np.zeros(size))
         self.hold(behind=aligned_zeros(self.width))

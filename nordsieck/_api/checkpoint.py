@@ -14,21 +14,22 @@ from .._engine.state import NO_EVENT, SPARE_ROWS, Family
 from .integrator import Integrator
 
 SCALARS = {
-    "run": "t_start t_end direction reached halt stopped_by actions_due is_unsettled failed",
+    "run": "t_start t_end direction reached halt stopped_by actions_due is_incomplete failed",
     "stops": "next t low high",
     "history": "order family t t_fraction h t_old",
     "control": "started h order family wait level verdict failures creeping first_step_limit",
     "newton": (
-        "gamma has_jacobian age gamma_at_jacobian elapsed staleness checks_due wasted pull vouched"
+        "gamma has_jacobian age gamma_at_jacobian elapsed staleness checks_due wasted "
+        "residual_rate_squared removed_squared"
     ),
-    "switch": "bound_steps votes next_review patience switched_at t",
-    "ringing": "next_look t h missed calm_for longest_step tolerated",
+    "switch": "limited_steps votes next_review patience switched_at t",
+    "ringing": "next_look t h missed calm_for longest_step tolerated damped grown_to",
     "watch": "next_sample samples laboured t step_limit",
     "counts": "steps rejected jacobians factorizations switches difference_calls",
 }
 VECTORS = {
     "settings": "atol",
-    "history": "weights least_atol y_old last_prediction push",
+    "history": "weights least_atol y_old last_prediction clipped",
     "newton": "y_at_jacobian",
 }
 EVENT = (
@@ -111,7 +112,7 @@ def _check_indices(integrator: Integrator) -> None:
     state = integrator.state
     events = len(integrator.events.members) if integrator.events else 0
     for part in state.history, state.control:
-        is_possible = part.family == state.settings.first_family or state.settings.switches
+        is_possible = part.family == state.settings.first_family or state.settings.may_switch
         is_bdf = state.history.family == Family.BDF
         highest = state.settings.max_bdf_order if is_bdf else state.settings.max_adams_order
         if part.family not in list(Family) or not is_possible or not 1 <= part.order <= highest:

@@ -36,7 +36,7 @@ class Method(OdeSolver):
                     )
         self._integrator = Integrator(fun, t0, state, t_bound, self._method, parsed)
         self._state, self._counts = self._integrator.state, self._integrator.state.counts
-        if self._state.is_unsettled and (settled := self._integrator.run(t0)) is not None:
+        if self._state.is_incomplete and (settled := self._integrator.run(t0)) is not None:
             state = settled
         self.rtol, self.atol = parsed.rtol, parsed.atol
         # The base class's constructor ties the solver into a cycle of closures, which would keep

@@ -10,8 +10,8 @@ from .._engine.roots import PARTS, Event
 from .._native.compiler import build
 from .._native.memory import address_of
 from . import checks
+from .budget import enlarged
 from .callbacks import Binding, bind
-from .memory import enlarged
 from .roles import Arguments, Role
 
 

@@ -5,13 +5,13 @@ from typing import Any, cast
 
 import numpy as np
 
-from .._engine.state import Events, State, Status, Verdict
+from .._engine.state import EventsBase, State, Status, Verdict
 from .._native.adaptors import UNSET_BITS
 from . import storage
 from .recording import Recording
 from .workspace import Workspace
 
-BLOW_UP = 1e6  # a component that has grown by this factor within the last spacing of t
+BLOW_UP = 1e6  # growth within the last spacing of t, to which a failure is put down
 HUGE = 1e290
 SINGULARITY_DOUBT = 4.0  # times rtol times the time taken
 
@@ -170,7 +170,7 @@ class Diagnosis:
                     "set `step_limit`."
                 )
             case Status.TOO_STIFF:
-                cure = "give `jac_sparsity` or bands" if state.settings.switches else 'use "auto"'
+                cure = "give `jac_sparsity` or bands" if state.settings.may_switch else 'use "auto"'
                 return (
                     f"The integration stalled at {at}: stability holds the Adams step near {step}, "
                     f"so the end is out of reach. Either {self._worst()} is stiff ({cure}) or "
@@ -188,7 +188,7 @@ class Diagnosis:
                     f"{self._name(index)}. Check what it returns."
                 )
             case Status.ACCUMULATING:
-                culprit = Events.from_address(cast(Any, state.events)).culprit
+                culprit = EventsBase.from_address(cast(Any, state.events)).culprit
                 return (
                     f"Events accumulate at {at}: event {culprit} fires at "
                     "ever shorter intervals, so time cannot pass that point. Make the model come "

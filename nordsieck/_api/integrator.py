@@ -63,7 +63,7 @@ class Integrator(Problem):
     def detach(self) -> None:
         """Get ready to be run by compiled code that cannot return to Python."""
         self.check_idle()
-        if self.is_native and not self.linear.backend and self.state.settings.switches:
+        if self.is_native and not self.linear.backend and self.state.settings.may_switch:
             self.linear.allocate()
         if not self.is_native or self.linear.needs_python or self._is_watched or self.sensitivities:
             raise TypeError(

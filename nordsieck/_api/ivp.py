@@ -113,7 +113,7 @@ def solve_ivp(
             integrator.failure += integrator.drop_doubtful_output()
         t, y = recording.points()
         sol = (
-            recording.solution(integrator.floor, not integrator.state.settle)
+            recording.solution(integrator.floor, not integrator.state.has_constraints)
             if dense_output
             else None
         )

@@ -15,7 +15,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from .bytecode import returning_tuples, with_float_lists
+from .._native.bytecode import returning_tuples, with_float_lists
 
 REMEMBERED = 256  # functions
 HASHED_ABOVE = 1024  # bytes; a smaller array is its own fingerprint

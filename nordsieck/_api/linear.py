@@ -11,12 +11,12 @@ from .._linear import banded, dense
 from .._linear.system import LinearSystem, form_in_python, keep_jacobian
 from .._native.compiler import build
 from .._native.memory import address_of
-from .backends import Backend, Banded, Dense, Krylov
+from .backends import Backend, BandedBackend, DenseBackend, KrylovBackend
 from .callbacks import Binding, PythonBinding, bind, hook, weakly
 from .options import Options
 from .pricing import set_prices
 from .roles import COMPLEX, NO_ARGUMENTS, Arguments, Role
-from .sparse_backend import Sparse
+from .sparse_backend import SparseBackend
 from .structure import Plan, Structure, is_finite
 
 TOO_LARGE = (
@@ -34,7 +34,7 @@ class LinearSolver:
         self.bindings: list[Binding] = []
         self._hooks: list[Binding] = []
         self.structure = structure = Structure(state, fun, options, mass)
-        state.newton.is_given = options.jac is not None
+        state.newton.has_user_jacobian = options.jac is not None
         state.newton.constant_jacobian = structure.constant is not None
         set_prices(state, structure.plan.work, options.jac is not None)
 
@@ -49,7 +49,7 @@ class LinearSolver:
 
     def _install(self, backend: Backend) -> None:
         form: Callable[..., bool] = keep_jacobian
-        if isinstance(backend, Krylov):
+        if isinstance(backend, KrylovBackend):
             self._install_preconditioner(backend)
         elif self.structure.constant is not None:
             self._load(backend, self.structure.constant)
@@ -57,7 +57,7 @@ class LinearSolver:
             form = self._install_jac(backend)
         else:
             form = backend.form_by_differences
-            if isinstance(backend, Sparse):
+            if isinstance(backend, SparseBackend):
                 backend.group_columns()
         backend.struct.form = build(form).address
         # The engine may be in the middle of a call of the old one.
@@ -68,9 +68,9 @@ class LinearSolver:
         """Have the engine call jac directly if it gives just what the backend stores."""
         n, jac, bands = self._fun.n, self._options.jac, self.structure.bands
         direct: Any = None
-        if isinstance(backend, Dense) and not bands:
+        if isinstance(backend, DenseBackend) and not bands:
             direct = dense.form_from_jac, (n, n)
-        elif isinstance(backend, Banded) and bands and (self._fun.jit or is_jitted(jac)):
+        elif isinstance(backend, BandedBackend) and bands and (self._fun.jit or is_jitted(jac)):
             direct = banded.form_from_jac, backend.packed.shape
         if direct and self._fun.dtype != COMPLEX and self.structure.plan.make:
             role = self._fun.sibling("jac", direct[1])
@@ -104,18 +104,22 @@ class LinearSolver:
     @property
     def needs_python(self) -> bool:
         is_python = bool(self._hooks) or not all(binding.is_native for binding in self.bindings)
-        return is_python or isinstance(self.backend, Sparse)
+        return is_python or isinstance(self.backend, SparseBackend)
 
     def save(self) -> dict[str, Any]:
         """What `restore` needs to make the present factors again."""
         backend, newton, fields = self.backend, self._state.newton, {}
-        if isinstance(backend, Krylov):
+        if isinstance(backend, KrylovBackend):
             return {"set_up_at": self._set_up_at} if self._hooks and newton.gamma else {}
         if backend and newton.has_jacobian and self.structure.constant is None:
             fields["jacobian"] = backend.jacobian
-        if isinstance(backend, Sparse) and backend.order and not backend.struct.forgets_order:
+        if (
+            isinstance(backend, SparseBackend)
+            and backend.order
+            and not backend.struct.forgets_order
+        ):
             fields |= {"order": np.array(backend.order), "own_order": backend.struct.has_own_order}
-        if isinstance(backend, Banded):
+        if isinstance(backend, BandedBackend):
             fields["bands"] = np.array([backend.struct.lower, backend.struct.upper])
         return fields
 
@@ -137,7 +141,7 @@ class LinearSolver:
         backend = self.backend
         assert backend is not None
         system = backend.struct
-        if isinstance(backend, Sparse) and "order" in fields:
+        if isinstance(backend, SparseBackend) and "order" in fields:
             if not (np.sort(fields["order"]) == np.arange(state.n)).all():
                 raise ValueError("its order of pivots is not a permutation")
             backend.use_order(*np.array(fields["order"], np.int64))
@@ -148,7 +152,7 @@ class LinearSolver:
         elif state.newton.gamma:
             backend.factor()
 
-    def _install_preconditioner(self, backend: Krylov) -> None:
+    def _install_preconditioner(self, backend: KrylovBackend) -> None:
         if self._options.preconditioner is not None:
             role = Role("preconditioner", self._fun.n, self._fun.dtype, (self._fun.n,))
             apply = PythonBinding(weakly(self._precondition), role, NO_ARGUMENTS)

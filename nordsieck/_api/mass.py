@@ -14,7 +14,7 @@ from .callbacks import call_counted, hook
 from .constraints import Constraints, Unsolvable
 from .nullspace import null_spaces
 from .roles import COMPLEX
-from .sparse_backend import Sparse
+from .sparse_backend import SparseBackend
 from .structure import real_view
 from .workspace import Workspace
 
@@ -43,17 +43,22 @@ class Mass:
         """``pattern`` is that of J, if it is known."""
         self._state, self._workspace, self._fun, matrix = state, workspace, fun, self.matrix
         indices = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
-        self._arrays = *indices, matrix.data, aligned_zeros(workspace.width)
+        algebraic = aligned_zeros(workspace.width)
+        algebraic[sparse.coo_array(self._null_spaces[1]).row] = 1.0
+        self._arrays = *indices, matrix.data, algebraic, aligned_zeros(workspace.width)
         self._struct = struct = MassMatrix(n=state.n, is_singular=self.is_singular)
-        struct.starts, struct.columns, struct.values, struct.product = map(address_of, self._arrays)
+        struct.starts, struct.columns, struct.values, struct.algebraic, struct.product = map(
+            address_of, self._arrays
+        )
         state.mass = address_of(struct)
         if self.is_singular:
+            state.has_constraints = True
             self._constraints = Constraints(matrix, *self._null_spaces, pattern)
             self._hook = hook(self._settle, state)
-            state.settle = address_of(self._hook.struct)
+            state.make_consistent = address_of(self._hook.struct)
             return
         # Adams needs M⁻¹f, and the factors of M − γJ with γ = 0 are those of M.
-        self._inverse = Sparse(state, matrix, matrix)
+        self._inverse = SparseBackend(state, matrix, matrix)
         self._inverse.struct.y = state.history.z
         if not self._inverse.factor():
             raise ValueError("`mass` is too nearly singular to be factored.")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import ODEintWarning
 
-from .._engine.recorder import DETAILS, note_details
+from .._engine.recorder import Detail, note_details
 from .._engine.state import MAX_ADAMS_ORDER, MAX_BDF_ORDER, Status, Verdict
 from .._native.adaptors import WrongShape
 from .._native.compiler import build
@@ -22,7 +22,7 @@ DEFAULT_TOLERANCE = 1.49012e-8
 DEFAULT_STEP_LIMIT = 500
 FEWEST_STEPS = 32  # over a span with at least that many outputs
 ROUNDOFF = sys.float_info.epsilon
-LEAST_RTOL = 8 * ROUNDOFF
+FINEST_RTOL = 8 * ROUNDOFF
 
 # Clients compare these with SciPy's.
 SUCCESS = "Integration successful."
@@ -129,7 +129,7 @@ def odeint(
         if value is not None and checks.number(name, value) >= 0:
             setattr(options, band, checks.integer(name, value, least=0))
     relative, options.atol = _tolerance("rtol", rtol), _tolerance("atol", atol)
-    options.rtol = np.maximum(relative, LEAST_RTOL)
+    options.rtol = np.maximum(relative, FINEST_RTOL)
 
     recording = Recording(t0, state, times, by_time=True)
     recording.struct.renews_step_limit = True
@@ -171,7 +171,14 @@ def _tolerance(name: str, value: Any) -> Any:
 
 
 def _set_limits(
-    options: Options, span: float, h0: Any, hmax: Any, hmin: Any, mxstep: Any, *orders: Any
+    options: Options,
+    span: float,
+    h0: Any,
+    hmax: Any,
+    hmin: Any,
+    mxstep: Any,
+    mxordn: Any,
+    mxords: Any,
 ) -> None:
     """Zero asks for the default of each."""
     first_step = checks.finite("h0", h0)
@@ -181,8 +188,8 @@ def _set_limits(
     options.max_step = checks.positive("hmax", hmax or math.inf)
     options.min_step = checks.nonnegative("hmin", hmin)
     options.step_limit = checks.integer("mxstep", mxstep, least=0) or DEFAULT_STEP_LIMIT
-    options.max_adams_order = checks.integer("mxordn", orders[0], least=0) or MAX_ADAMS_ORDER
-    options.max_bdf_order = checks.integer("mxords", orders[1], least=0) or MAX_BDF_ORDER
+    options.max_adams_order = checks.integer("mxordn", mxordn, least=0) or MAX_ADAMS_ORDER
+    options.max_bdf_order = checks.integer("mxords", mxords, least=0) or MAX_BDF_ORDER
 
 
 def _failure_message(integrator: Integrator) -> str:
@@ -196,7 +203,7 @@ def _diagnostics(details: np.ndarray, integrator: Integrator, reached: int) -> d
     if reached < len(details):  # those rows describe the failure
         build(note_details).call(integrator.address, details[reached])
         details[reached:] = details[reached]
-    column = dict(zip(DETAILS, details[1:].T, strict=True))
+    column = {detail.name.lower(): details[1:, detail] for detail in Detail}
     column["family"] += 1
     floats = {"hu": "h", "tcur": "t", "tsw": "t_switch"}
     counts = {"nst": "steps", "nfe": "calls", "nje": "jacobians", "nqu": "order", "mused": "family"}

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._engine.state import MAX_ADAMS_ORDER, MAX_BDF_ORDER
+from .._linear.system import LARGEST_ATOL
 from . import checks
 
 SOLVE_IVP, SOLVER, CLASSES = "nordsieck.solve_ivp", "nordsieck.Solver", "SciPy's solve_ivp"
@@ -19,7 +20,6 @@ EVERYWHERE = SOLVE_IVP, SOLVER, CLASSES, ENSEMBLE
 
 METHODS = {"auto": "auto", "lsoda": "auto", "adams": "adams", "bdf": "bdf"}
 LINEAR_SOLVERS = "auto", "dense", "banded", "sparse", "gmres"
-LARGEST_ATOL = 1e100  # stands in for infinity
 LEAST_RTOL = 100 * sys.float_info.epsilon
 
 

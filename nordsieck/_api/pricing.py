@@ -1,7 +1,7 @@
 """Telling the engine what linear algebra costs, from counts and not the clock, so runs repeat."""
 
 from .._engine.state import State
-from . import memory
+from . import budget
 from .backends import Work
 
 # In multiply-adds. The cost of fun is not known, so it is taken to be typical.
@@ -30,6 +30,6 @@ def set_prices(state: State, work: Work, has_jac: bool) -> None:
     adams_step = 2.0 * (OVERHEAD + (CALL + UPDATE) * n)
     setup = (forming + work.factor) / adams_step
     step = 1.5 * iteration / adams_step
-    if not memory.fits(work.size):
+    if not budget.fits(work.size):
         setup, step = HOPELESS_SETUP, 1.0
     switch.setup_cost, switch.step_cost = setup, max(step + setup / STEPS_PER_SETUP, 1.0)

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from .._engine import state
 from .._engine.recorder import DETAIL_COUNT, Recorder, record
-from .._engine.state import MAX_ADAMS_ORDER
+from .._engine.state import MAX_ADAMS_ORDER, Attempted, Family, TraceBuffer, Verdict
 from .._engine.step import MAX_FAILURES, TRACE_COLUMNS
 from .._native.compiler import build
 from .._native.memory import address_of
-from . import memory
-from .memory import enlarged
+from . import budget
+from .budget import enlarged
 from .results import Trace
 from .solution import Solution, Steps
 
@@ -36,7 +35,7 @@ class Recording:
             self._values = np.empty((capacity, size), y0.dtype)
         else:
             self._times = times
-            memory.require(times.size * blocks * y0.nbytes)
+            budget.require(times.size * blocks * y0.nbytes)
             shape = (times.size, size) if by_time else (size, times.size)
             self._result = np.empty(shape, y0.dtype, order="C" if by_time else "F")
             self._values = self._result if by_time else self._result.T
@@ -109,7 +108,7 @@ class Tracer:
     """The attempted steps."""
 
     def __init__(self) -> None:
-        self.struct, self._rows = state.Trace(), np.empty((2 * MAX_FAILURES, TRACE_COLUMNS))
+        self.struct, self._rows = TraceBuffer(), np.empty((2 * MAX_FAILURES, TRACE_COLUMNS))
         self.grow()
 
     def grow(self) -> None:
@@ -117,7 +116,12 @@ class Tracer:
         self.struct.rows, self.struct.capacity = address_of(self._rows), len(self._rows)
 
     def trace(self) -> Trace:
-        t, h, order, family, verdict = self._rows[: self.struct.count].T
-        names = np.array([member.name.lower() for member in state.Family])
-        accepted = verdict == state.Verdict.PASSED
-        return Trace(t.copy(), h.copy(), order.astype(int), names[family.astype(int)], accepted)
+        columns = self._rows[: self.struct.count].T
+        names = np.array([member.name.lower() for member in Family])
+        return Trace(
+            t=columns[Attempted.T].copy(),
+            step_size=columns[Attempted.STEP_SIZE].copy(),
+            order=columns[Attempted.ORDER].astype(int),
+            family=names[columns[Attempted.FAMILY].astype(int)],
+            accepted=columns[Attempted.VERDICT] == Verdict.PASSED,
+        )

@@ -19,7 +19,7 @@ def configure(
     bdf = min(options.max_order, options.max_bdf_order, MAX_BDF_ORDER)
     settings.max_adams_order, settings.max_bdf_order = adams, bdf
     settings.first_family = Family.BDF if method == "bdf" else Family.ADAMS
-    settings.switches = method == "auto"
+    settings.may_switch = method == "auto"
     settings.first_step, settings.step_limit = options.first_step, options.step_limit
     settings.min_step, settings.max_step = options.min_step, options.max_step
     settings.bdf_target = bdf_target(rtol if isinstance(rtol, float) else rtol.max(initial=0.0))

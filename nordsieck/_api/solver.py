@@ -73,7 +73,7 @@ class Solver:
             fun, t0, checks.initial_state(y0), t_bound,
             method_name(method), parse(options, SOLVER), checks.arguments(args), specs(events),
         )  # fmt: skip
-        if self._settles:
+        if self._needs_completing:
             self._integrator.run(t0)
 
     def _set_up(
@@ -92,7 +92,7 @@ class Solver:
         self._state = self._integrator.state
         self._history = self._state.history
         self._shape = (self._integrator.n,)
-        self._settles = self._state.is_unsettled
+        self._needs_completing = self._state.is_incomplete
 
     @property
     def t(self) -> float:
@@ -262,7 +262,7 @@ class Solver:
         if args is not None or integrator.options.jit:
             integrator.set_args(integrator.args.values if args is None else checks.arguments(args))
         integrator.reset(t0, state, t_end)
-        if self._settles:
+        if self._needs_completing:
             integrator.run(t0)
 
     def _fitted(self, y0: ArrayLike) -> np.ndarray:

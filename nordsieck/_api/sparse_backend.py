@@ -14,7 +14,7 @@ from .._linear.symbolic import NONE
 from .._native.compiler import build
 from .._native.lapack import lapack_address
 from .._native.memory import address_of, aligned_zeros
-from . import memory
+from . import budget
 from .backends import Backend, Work
 from .callbacks import hook
 
@@ -46,7 +46,7 @@ def colours_of(pattern: Any) -> np.ndarray:
     return colours
 
 
-class Sparse(Backend):
+class SparseBackend(Backend):
     struct: kernels.Sparse
     form_by_differences = staticmethod(kernels.form_by_differences)
 
@@ -186,7 +186,7 @@ class Sparse(Backend):
         factor_starts = _starts(pivots * (pivots + 2 * rest))
         taken = np.bincount(parent[is_child], rest[is_child] ** 2, nodes)
         stack, front = int(np.cumsum(rest**2 - taken).max()), int((pivots + rest).max()) ** 2
-        memory.require(8.0 * (factor_starts[-1] + stack + front))
+        budget.require(8.0 * (factor_starts[-1] + stack + front))
         self.hold(children=_ints(np.bincount(parent[is_child], minlength=nodes)))
         self.hold(factor_starts=factor_starts, factors=np.empty(factor_starts[-1]))
         self.hold(front=np.empty(front), stack=np.empty(stack + 1), work=np.empty(self.n))

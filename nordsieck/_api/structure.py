@@ -10,10 +10,10 @@ from scipy import sparse
 from .._engine.state import State
 from .._native.adaptors import WrongShape
 from . import checks
-from .backends import Backend, Banded, Dense, Krylov, Work, unpack
+from .backends import Backend, BandedBackend, DenseBackend, KrylovBackend, Work, unpack
 from .options import Options
 from .roles import COMPLEX, Role
-from .sparse_backend import Sparse
+from .sparse_backend import SparseBackend
 
 ALWAYS_DENSE = 32  # unknowns up to which a sparse J is simply filled in
 BAND_WASTE = 4.0  # a pattern is a narrow band if the band has at most this many times its entries
@@ -62,7 +62,7 @@ class Structure:
 
     @property
     def is_dense(self) -> bool:
-        return getattr(self.plan.make, "func", None) is Dense
+        return getattr(self.plan.make, "func", None) is DenseBackend
 
     @property
     def pattern(self) -> Any:
@@ -121,17 +121,17 @@ class Structure:
         """For a J like this one, which may be None."""
         state, kind, n, jac = self._state, self._kind, self._state.n, self._options.jac
         if kind == "gmres":
-            return Plan(partial(Krylov, state, self._mass), Krylov.estimate(n))
+            return Plan(partial(KrylovBackend, state, self._mass), KrylovBackend.estimate(n))
         if self.bands and kind != "dense":
             if kind != "sparse":
                 return self.band_plan(*self._real_bands())
             example = self.pattern
         is_small = kind == "auto" and n <= ALWAYS_DENSE
         if kind != "dense" and example is None and callable(jac) and not is_small:
-            return Plan(None, Sparse.estimate(n, TYPICAL_ENTRIES * n))
+            return Plan(None, SparseBackend.estimate(n, TYPICAL_ENTRIES * n))
         is_full = not sparse.issparse(example) or (is_small and jac is not None)
         if kind == "dense" or (kind == "auto" and is_full):
-            return Plan(partial(Dense, state, self._mass), Dense.estimate(n))
+            return Plan(partial(DenseBackend, state, self._mass), DenseBackend.estimate(n))
         both = example if self._mass is None else abs(self._mass) + abs(example)
         lower, upper, entries = _bands_of(both)
         is_narrow = (lower + upper + 1) * n <= BAND_WASTE * max(entries, n)
@@ -140,9 +140,9 @@ class Structure:
         return self.sparse_plan(example, entries)
 
     def band_plan(self, lower: int, upper: int) -> Plan:
-        make = partial(Banded, self._state, lower, upper, self._mass)
-        return Plan(make, Banded.estimate(self._state.n, lower, upper))
+        make = partial(BandedBackend, self._state, lower, upper, self._mass)
+        return Plan(make, BandedBackend.estimate(self._state.n, lower, upper))
 
     def sparse_plan(self, example: Any, entries: int) -> Plan:
-        make = partial(Sparse, self._state, example, self._mass)
-        return Plan(make, Sparse.estimate(self._state.n, entries))
+        make = partial(SparseBackend, self._state, example, self._mass)
+        return Plan(make, SparseBackend.estimate(self._state.n, entries))

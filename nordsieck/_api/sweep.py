@@ -15,7 +15,7 @@ from .._engine.members import COUNT_COLUMNS, NO_MEMBER, Sweep
 from .._engine.state import Status
 from .._native.compiler import build
 from .._native.memory import address_of, aligned_zeros
-from . import checks, memory, pace
+from . import budget, checks, pace
 from .events import EventSpec
 from .integrator import Integrator
 from .options import Options
@@ -54,7 +54,7 @@ class Outcome:
         n, wanted = batch.y0.shape[1], batch.options.sensitivity
         columns = {"p": 0 if batch.params is None else batch.params.shape[1], "y0": n}
         shapes = {"y": (n,)} | {f"dy_d{name}": (n, columns[name]) for name in wanted}
-        memory.require(
+        budget.require(
             batch.y0.nbytes * batch.times.size * (1 + sum(map(columns.__getitem__, wanted)))
         )
         self.values = {

@@ -7,16 +7,16 @@ import numpy as np
 from .._engine.state import SPARE_ROWS, State
 from .._native.datatypes import Pack, Poly
 from .._native.memory import address_of, aligned_zeros, padded
-from . import memory
+from . import budget
 
 _TABLES = {"history": ["ages"], "trial": ["inverse_xi", "l", "xi", "invisible"]}
 _VECTORS = {
     "settings": ["rtol", "atol"],
-    "history": ["weights", "least_atol", "y_old", "last_prediction", "push"],
+    "history": ["weights", "least_atol", "y_old", "last_prediction", "clipped"],
     "newton": ["y_at_jacobian"],
     "trial": [
         "predicted", "slope", "correction", "y", "f", "argument", "residual", "update", "spare",
-        "allowed", "push",
+        "allowed", "clipped",
     ],
 }  # fmt: skip
 _TABLE_SPACE = Poly.lanes * sum(map(len, _TABLES.values()))
@@ -31,7 +31,7 @@ class Workspace:
         self.width = width = blocks * block_width
         self._blocks = blocks
         rows = _VECTOR_COUNT + max_order + 1 + SPARE_ROWS
-        memory.require(8.0 * rows * width)
+        budget.require(8.0 * rows * width)
         self._block = aligned_zeros(_TABLE_SPACE + rows * width)
         self.ages = self._block[: Poly.lanes]  # the first table
         self.size = self._block.size

@@ -25,7 +25,7 @@ ONES = Samples([1.0] * Samples.lanes)
 MOMENTS = Samples(_weights * (1.0 - _nodes) / 4.0)  # for the integral of −x times a function
 
 # A step is unstable if correcting once more would move y by this many tolerances.
-UNSETTLED = 4.0
+MAX_SECOND_CORRECTION = 4.0
 TINY = 1e-290  # below this, squares have lost their digits
 
 
@@ -103,6 +103,6 @@ def attempt(s: State) -> Verdict:
     change_squared, scale = total(squares), 1.0 / (corrector * corrector * residual_squared + TINY)
     trial.stiffness_squared = change_squared * scale
     trial.damping = -total(products) * corrector * scale
-    if corrector * corrector * change_squared <= UNSETTLED * UNSETTLED:
+    if corrector * corrector * change_squared <= MAX_SECOND_CORRECTION * MAX_SECOND_CORRECTION:
         return Verdict.PASSED
     return Verdict.UNSTABLE if change_squared < math.inf else Verdict.NOT_FINITE

@@ -13,7 +13,7 @@ from .._native.simd import ZERO, larger, smaller, square, total
 from .history import row
 from .state import Family, State, Verdict
 
-PUSH_CHANGE = 0.3  # the relative change in a step, beyond which the step stops growing
+CLIPPED_CHANGE = 0.3  # the relative change in a step, beyond which the step stops growing
 FELT = 1e-3  # in tolerances per step
 
 
@@ -32,20 +32,20 @@ def invoke_bounded(bounded: Bounded, t: float, y: Doubles, dy: Doubles) -> None:
     for k in range(s.n):
         # Going by the last step keeps f smooth within this one, as Newton's method needs.
         rests = last[k] <= floor[k] and slope[k] <= 0.0 and dy[k] * s.direction < 0.0
-        s.trial.push.scalars[k] = dy[k] if rests else 0.0
+        s.trial.clipped.scalars[k] = dy[k] if rests else 0.0
         if rests:
             dy[k] = 0.0
 
 
 @kernel
-def _follow_pushes(s: State) -> None:
+def _follow_clipped(s: State) -> None:
     """The error test cannot see an f that has been cut off, yet steps must not skip its turning."""
-    now, before, h = s.trial.push.scalars, s.history.push.scalars, abs(s.trial.h)
+    now, before, h = s.trial.clipped.scalars, s.history.clipped.scalars, abs(s.trial.h)
     s.trial.longest_next = math.inf
     for k in range(s.n):
         if now[k] != 0.0 and before[k] != 0.0 and now[k] != before[k]:
             is_felt = max(abs(now[k]), abs(before[k])) * h * s.history.weights.scalars[k] > FELT
-            ratio = max(PUSH_CHANGE * abs(now[k] / (now[k] - before[k])), 1.0)
+            ratio = max(CLIPPED_CHANGE * abs(now[k] / (now[k] - before[k])), 1.0)
             if is_felt:
                 s.trial.longest_next = min(s.trial.longest_next, ratio * h)
         before[k] = now[k]
@@ -71,7 +71,7 @@ def enforce(s: State) -> Verdict:
             trial.correction[i] += lift
     if total(squares) * s.n > 1.0:
         return Verdict.NEGATIVE
-    _follow_pushes(s)
+    _follow_clipped(s)
     if total(pushing) < 0.0:  # the solution has a corner here, which the history cannot follow
         s.control.started = False
     return Verdict.PASSED

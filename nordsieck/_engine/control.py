@@ -19,8 +19,8 @@ ADAMS_TARGET = -2.9
 TIGHT_TARGET, TIGHT_RTOL = -4.5, 1e-6
 LOOSE_TARGET, LOOSE_RTOL = -6.2, 1e-3
 
-# Tables with two entries are for Adams and for BDF. Their values minimise the work at equal
-# error over some fifty problems.
+# Tables with two entries are for Adams and for BDF. Their values minimised the work at equal
+# error in a search over a wider set of problems than the benchmark has.
 LOWER_BIAS = Table([0.15, 0.0])  # added to the levels of the neighbouring orders
 HIGHER_BIAS = Table([0.3, -0.5])
 RISE_GAIN = Table([0.6, 0.3])  # the part of a rise in the derivative that is expected to repeat

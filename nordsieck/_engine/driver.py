@@ -8,12 +8,13 @@ import math
 
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles
-from .clock import LATEST_TIME, next_stop, open_stretch
+from .clock import LATEST_TIME
 from .interpolant import interpolate
-from .start import settle, start
+from .stalls import inspect
+from .start import complete_state, start
 from .state import NO_EVENT, Family, State, Status, as_small
 from .step import MAX_FAILURES, step
-from .watch import inspect
+from .stops import next_stop, open_stretch
 
 
 @kernel
@@ -41,7 +42,7 @@ def _cross_stop(s: State) -> Status:
         status = s.changes.apply(s.changes, s)
         if status != Status.OK:
             return status
-    s.is_unsettled = bool(s.settle) and next_stop(s) == s.reached  # the constraints may jump
+    s.is_incomplete = s.has_constraints and next_stop(s) == s.reached  # the constraints may jump
     open_stretch(s)
     s.control.started = False
     return Status.OK
@@ -59,7 +60,7 @@ def _progress(s: State, goal: float) -> Status:
         status = _prepare(s, goal)
         if status == Status.OK:
             status = step(as_small(s)) if s.is_small else step(s)
-        if status != Status.OK or s.reached == history.t:
+        if status != Status.OK or s.reached == history.t:  # a step need not have moved t
             return status
     elif s.fun.count >= s.pause_at:
         return Status.PAUSED
@@ -78,8 +79,8 @@ def run(s: State, goal: float, allowance: int, out: Doubles) -> Status:
     s.stopped_by = NO_EVENT
     t_first = s.reached
     while True:
-        if s.is_unsettled:
-            s.failed = settle(s)
+        if s.is_incomplete:
+            s.failed = complete_state(s)
             if s.failed != Status.OK:
                 return s.failed
         if s.output and s.unrecorded:

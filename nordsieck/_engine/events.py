@@ -9,10 +9,10 @@ from .actions import CAUTION, accumulates, leave_root
 from .interpolant import interpolate, value_at
 from .jumps import replace_state, transform
 from .roots import Event, find_root, value
-from .state import NO_EVENT, Events, State, Status
+from .state import NO_EVENT, EventsBase, State, Status
 
 
-class EventSet(Events):
+class EventSet(EventsBase):
     members: Pointer[Event]
     count: int
     samples: Doubles

@@ -6,10 +6,10 @@ from .._native.compiler import kernel
 from .._native.datatypes import Doubles, Ints, Packs, Pointer
 from .bounds import project
 from .history import row
-from .state import Changes, State, Status
+from .state import JumpsBase, State, Status
 
 
-class Jumps(Changes):
+class Jumps(JumpsBase):
     first: Ints  # for each stop, the first of its jumps
     functions: Pointer[Callback]  # for each jump; null if it adds an amount
     amounts: Doubles  # a row of n for each jump
@@ -29,7 +29,7 @@ def replace_state(s: State, y: Packs) -> Status:
     project(s, y)
     copy(y, row(s, 0), s.packs)
     s.history.t = s.history.t_old = s.reached
-    s.control.started, s.unrecorded, s.is_unsettled = False, True, bool(s.settle)
+    s.control.started, s.unrecorded, s.is_incomplete = False, True, s.has_constraints
     return Status.OK
 
 

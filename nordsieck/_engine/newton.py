@@ -10,7 +10,7 @@ from .._linear.vectors import ROUNDOFF, all_finite, norm_squared
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Packs
 from .._native.simd import ZERO, gather, larger, square, total
-from .matrix import (
+from .jacobian import (
     FRESH_RATE,
     drift_error,
     forget_jacobian,
@@ -87,15 +87,15 @@ def _is_suspect(s: State, residual_squared: float, update_squared: float) -> boo
     work, or is cut to next to nothing.
     """
     newton = s.newton
-    pull = residual_squared / (s.trial.h * s.trial.h)
-    is_steady = newton.pull < JUMP * JUMP * pull and pull < JUMP * JUMP * newton.pull
-    newton.pull = pull
+    before, now = newton.residual_rate_squared, residual_squared / (s.trial.h * s.trial.h)
+    is_steady = before < JUMP * JUMP * now and now < JUMP * JUMP * before
+    newton.residual_rate_squared = now
     leans_on_j = residual_squared > max(DAMPED * DAMPED * update_squared, ITERATION_TOLERANCE**2)
     if newton.age == 0:
-        return leans_on_j and newton.is_given
+        return leans_on_j and newton.has_user_jacobian
     if not leans_on_j:
         return False
-    has_grown = residual_squared > GROWN * GROWN * newton.vouched
+    has_grown = residual_squared > GROWN * GROWN * newton.removed_squared
     return has_grown or not is_steady or update_squared < SLIGHT_UPDATE * SLIGHT_UPDATE
 
 
@@ -106,7 +106,7 @@ def _without_progress(
     """Judge an iteration that has stopped converging."""
     newton = s.newton
     is_balanced = residual_squared <= ITERATION_TOLERANCE**2
-    is_own_and_new = newton.age == 0 and not newton.is_given
+    is_own_and_new = newton.age == 0 and not newton.has_user_jacobian
     if _is_noise(s, update_squared) and (is_balanced or is_own_and_new or block > 0):
         newton.staleness = FRESH_RATE / newton.elapsed
         return Verdict.PASSED
@@ -131,6 +131,32 @@ def _evaluate_again(s: State, block: int) -> Packs:
 
 
 @kernel
+def _is_stuck(s: State, iteration: int, residual_squared: float, last_squared: float) -> bool:
+    """One stuck component can hide among the updates of the others, but not its residual."""
+    newton = s.newton
+    if newton.age == 0:  # a new J is not under suspicion, and vouches for nothing later
+        return False
+    if iteration == 1:
+        newton.removed_squared = last_squared if residual_squared < REMOVED * last_squared else 0.0
+    return residual_squared > ITERATION_TOLERANCE**2 and residual_squared > STUCK * last_squared
+
+
+@kernel
+def _remember_rate(s: State, measured: float, expected: float, elapsed: float) -> float:
+    """One lucky iteration is not to be believed outright. Return the rate that is."""
+    memory = 1.0 if s.newton.checks_due else RATE_MEMORY
+    rate = max(measured, memory * min(expected, TRUSTED_RATE))
+    s.newton.staleness = rate / elapsed
+    return rate
+
+
+@kernel
+def _has_converged(update_squared: float, rate: float) -> bool:
+    """The updates still to come add up to ‖update‖·rate/(1 − rate)."""
+    return update_squared * rate * rate <= (ITERATION_TOLERANCE * (1.0 - rate)) ** 2
+
+
+@kernel
 def iterate(s: State, block: int, beta: float, error_constant: float) -> Verdict:
     """Correct one block, given its f at the prediction."""
     newton, trial, floor = s.newton, s.trial, s.floor
@@ -143,38 +169,32 @@ def iterate(s: State, block: int, beta: float, error_constant: float) -> Verdict
         trial.correction[first + i] = larger(floor[i] - trial.predicted[i], ZERO) if floor else ZERO
     # GMRES errs by a part of the residual, which for sensitivities is large with rounding noise.
     is_check = newton.checks_due > 0 or (block > 0 and s.is_matrix_free)
-    last_residual = last_update = 0.0
+    last_residual_squared = last_update_squared = 0.0
     for iteration in range(MAX_ITERATIONS):
         f = (trial.f if iteration == 0 else _evaluate_again(s, block)) + first
         _set_residual(s, first, f, beta)
-        residual = norm_squared(trial.residual, s.history.weights + first, s.block_packs)
-        update = _improve(s, first, drift, error_constant)
-        if not update < math.inf:
-            is_finite = update == math.inf and all_finite(f, s.block_packs)
+        residual_squared = norm_squared(trial.residual, s.history.weights + first, s.block_packs)
+        update_squared = _improve(s, first, drift, error_constant)
+        if not update_squared < math.inf:
+            is_finite = update_squared == math.inf and all_finite(f, s.block_packs)
             return Verdict.DIVERGED if is_finite else Verdict.NOT_FINITE
         if iteration == 0:
-            rate = expected + drift_error(s, drift)
             if block == 0 and not s.is_matrix_free:
-                is_check = _is_suspect(s, residual, update) or is_check
-            is_trusted = rate < TRUSTED_RATE and not is_check
+                is_check = _is_suspect(s, residual_squared, update_squared) or is_check
+            rate = expected + drift_error(s, drift)
+            if rate < TRUSTED_RATE and not is_check and _has_converged(update_squared, rate):
+                return Verdict.PASSED
         else:
             newton.wasted += (iteration > 1 or not is_check) / s.blocks
-            rate, is_trusted = math.sqrt(update / last_update), True
-            # One stuck component can hide among the updates of the others, but not its residual.
-            is_felt = block == 0 and newton.age > 0 and residual > ITERATION_TOLERANCE**2
-            is_stuck = is_felt and residual > STUCK * last_residual
-            if block == 0 and iteration == 1 and newton.age > 0:  # a new J vouches for nothing
-                newton.vouched = last_residual if residual < REMOVED * last_residual else 0.0
-            if is_stuck or not rate <= DIVERGENT_RATE:
-                return _without_progress(s, block, residual, update)
-            rate = max(
-                rate, (1.0 if newton.checks_due else RATE_MEMORY) * min(expected, TRUSTED_RATE)
+            rate = math.sqrt(update_squared / last_update_squared)
+            is_stuck = block == 0 and _is_stuck(
+                s, iteration, residual_squared, last_residual_squared
             )
-            newton.staleness = rate / elapsed
-        # The updates still to come add up to ‖update‖·rate/(1 − rate).
-        if is_trusted and update * rate * rate <= (ITERATION_TOLERANCE * (1.0 - rate)) ** 2:
-            return Verdict.PASSED
-        last_residual, last_update = residual, update
+            if is_stuck or not rate <= DIVERGENT_RATE:
+                return _without_progress(s, block, residual_squared, update_squared)
+            if _has_converged(update_squared, _remember_rate(s, rate, expected, elapsed)):
+                return Verdict.PASSED
+        last_residual_squared, last_update_squared = residual_squared, update_squared
     return Verdict.DIVERGED
 
 

@@ -1,22 +1,37 @@
 """Recording a run, in space that Python provides and enlarges on request."""
 
+from enum import IntEnum
+
 from .._native.compiler import kernel
 from .._native.datatypes import Doubles, Ints, Packs
 from .interpolant import copy_step, interpolate_blocks
-from .state import Output, State, Status
-
-DETAILS = "h", "t", "t_switch", "order", "family", "steps", "calls", "jacobians"
-DETAIL_COUNT = len(DETAILS)
+from .state import RecorderBase, State, Status
 
 
-class Recorder(Output):
+class Detail(IntEnum):
+    """What `odeint` reports at each requested time."""
+
+    H = 0
+    T = 1
+    T_SWITCH = 2
+    ORDER = 3
+    FAMILY = 4
+    STEPS = 5
+    CALLS = 6
+    JACOBIANS = 7
+
+
+DETAIL_COUNT = len(Detail)
+
+
+class Recorder(RecorderBase):
     # The solution at points: at every step, or at the times that are already there.
     times: Doubles
     values: Doubles  # a row for each time, of n for each block
     count: int
     capacity: int
     requested: bool
-    details: Doubles  # a row of DETAILS for each requested time; may be null
+    details: Doubles  # a row of `Detail` for each requested time; may be null
     renews_step_limit: bool  # at each requested time
     # The interpolants, as `evaluate_steps` reads them; ``rows`` is null if they are not wanted.
     breaks: Doubles
@@ -31,9 +46,10 @@ class Recorder(Output):
 @kernel
 def note_details(s: State, row: Doubles) -> None:
     history, counts = s.history, s.counts
-    row[0], row[1], row[2] = history.t - history.t_old, history.t, s.switch.t
-    row[3], row[4] = history.order, history.family
-    row[5], row[6], row[7] = counts.steps, s.fun.count, counts.jacobians
+    row[Detail.H], row[Detail.T] = history.t - history.t_old, history.t
+    row[Detail.ORDER], row[Detail.FAMILY] = history.order, history.family
+    row[Detail.T_SWITCH], row[Detail.STEPS] = s.switch.t, counts.steps
+    row[Detail.CALLS], row[Detail.JACOBIANS] = s.fun.count, counts.jacobians
 
 
 @kernel

@@ -13,7 +13,7 @@ from .._linear.vectors import inner, norm_squared
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Packs
 from .history import row
-from .matrix import solve_again
+from .jacobian import solve_again
 from .state import Family, State
 
 A_STABLE_ORDER = 2
@@ -91,19 +91,25 @@ def _look_at_bdf(s: State) -> None:
 
 @kernel
 def _look_at_adams(s: State) -> None:
-    """Adams has no J, but each step has added the damping that it saw to ``missed``."""
+    """Adams has no J, so it goes by the damping that its steps have seen."""
     ringing, h = s.ringing, abs(s.history.h)
     ringing.next_look = s.counts.steps + ADAMS_INTERVAL
     if ringing.longest_step < math.inf:
-        if not 0.0 < ringing.missed < CALM:
-            ringing.longest_step, ringing.h = math.inf, 0.0
+        if not 0.0 < ringing.damped < CALM:
+            ringing.longest_step, ringing.grown_to = math.inf, 0.0
         return
     is_faint = norm_squared(row(s, 2), s.history.weights, s.packs) < FAINT * FAINT
-    if not (is_faint and s.trial.stiffness_squared > LEAST_TURN**2 and h < STAGNANT * ringing.h):
-        ringing.h, ringing.missed = h, 0.0
-    elif ringing.missed > ringing.tolerated:
-        ringing.longest_step, ringing.missed = HOLD * h, 0.0
+    is_stagnant = h < STAGNANT * ringing.grown_to
+    if not (is_faint and is_stagnant and s.trial.stiffness_squared > LEAST_TURN**2):
+        ringing.grown_to, ringing.damped = h, 0.0
+    elif ringing.damped > ringing.tolerated:
+        ringing.longest_step, ringing.damped = HOLD * h, 0.0
         ringing.tolerated *= 2.0
+
+
+@kernel
+def note_adams_step(s: State) -> None:
+    s.ringing.damped += s.trial.damping
 
 
 @cold_kernel
@@ -117,5 +123,5 @@ def look(s: State) -> None:
 @kernel
 def forget(s: State) -> None:
     ringing = s.ringing
-    ringing.h = ringing.missed = ringing.calm_for = 0.0
+    ringing.h = ringing.missed = ringing.calm_for = ringing.damped = ringing.grown_to = 0.0
     ringing.longest_step, ringing.tolerated = math.inf, ADAMS_OVERDUE

@@ -22,6 +22,9 @@ UNRESOLVED = 0.25  # third differences as a part of the range of the samples
 LOOKS = 16  # in each part, for turning points of the polynomial through the samples
 TURN_BISECTIONS = 30
 DIP_ITERATIONS = 12
+SHALLOW = 0.1  # a dip is given up if it stops short of zero by this part of its depth
+QUARTIC_DOUBT, LOWER_DOUBT = 4.0, 0.1  # the error of that polynomial, per unit of its terms
+STRETCH = 1.01  # a window may be this much longer, to leave no sliver
 BISECT_EVERY = 4  # iterations, unless the bracket has shrunk enough by itself
 
 
@@ -136,7 +139,7 @@ def _bottom(
         t, expected = _vertex(a, g_a, m, g_m, b, g_b)
         # Give up once the bottom is clearly short of zero.
         room = min(g_a * sign, g_b * sign) - expected * sign
-        if not (min(a, b) < t < max(a, b) and t != m and 0.1 * abs(room) > expected * sign):
+        if not (min(a, b) < t < max(a, b) and t != m and SHALLOW * abs(room) > expected * sign):
             break
         g = value(event, s, t)
         if g * sign < g_m * sign:
@@ -157,7 +160,7 @@ def _quartic(g: Doubles, x: float) -> tuple[float, float, float]:
     linear, square = 0.5 * odd - cubic, 0.5 * even - quartic
     height = g[2] + u * (linear + u * (square + u * (cubic + u * quartic)))
     slope = linear + u * (2.0 * square + u * (3.0 * cubic + u * 4.0 * quartic))
-    return height, slope, 4.0 * abs(quartic) + 0.1 * (abs(cubic) + abs(square))
+    return height, slope, QUARTIC_DOUBT * abs(quartic) + LOWER_DOUBT * (abs(cubic) + abs(square))
 
 
 @kernel
@@ -207,12 +210,13 @@ def _search(event: Event, s: State, g_end: float, g: Doubles) -> None:
     shortest = max(SHORTEST_WINDOW * abs(end - s.history.t_old), 16.0 * ROUNDOFF * abs(end))
     while event.t != end:
         a = event.t
-        b = end if abs(end - a) <= 1.01 * abs(window) else a + window
+        b = end if abs(end - a) <= STRETCH * abs(window) else a + window
         part = (b - a) / PARTS
         g[0], g[PARTS] = event.g, g_end if b == end else value(event, s, b)
         for k in range(1, PARTS):
             g[k] = value(event, s, a + k * part)
-        if abs(b - a) > 1.5 * shortest and not _is_resolved(g):
+        can_halve = abs(b - a) > 1.5 * shortest  # the margin is for rounding
+        if can_halve and not _is_resolved(g):
             window = 0.5 * (b - a)
             continue
         for k in range(PARTS):

@@ -13,16 +13,16 @@ from .._native.datatypes import Doubles, Packs
 from .._native.simd import ZERO, magnitude
 from . import newton
 from .history import row
-from .matrix import forget_jacobian
+from .jacobian import forget_jacobian
 from .rhs import inside
-from .state import LEAST_ATOL, Blocks, State, Verdict
+from .state import LEAST_ATOL, SensitivityBase, State, Verdict
 
 NOISE = 100.0 * ROUNDOFF  # relative, in a difference of f as it shows in a step
 RESOLVED = 1e-3  # of the relative change in a parameter, the part that must show in f
 SCALE_GROWTH = 1e3
 
 
-class Sensitivity(Blocks):
+class Sensitivity(SensitivityBase):
     parameters: Doubles  # the array that fun is given
     parameter_count: int  # their blocks come first, then one for each initial value
     scales: Doubles  # the size of each block's parameter

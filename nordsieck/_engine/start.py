@@ -8,12 +8,12 @@ from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles, Pack, Packs
 from .._native.simd import ZERO
 from . import ringing
-from .clock import rewind_stops
 from .history import begin_with_slope, row
-from .matrix import distrust_jacobian
+from .jacobian import distrust_jacobian
 from .rhs import evaluate_slope, inside
 from .state import NO_EVENT, Family, State, Status
-from .weights import DEPTH, set_guard, weight
+from .stops import rewind_stops
+from .weights import set_guard, weight
 
 LANES = Pack.lanes
 PROBE_MOTION = 0.01  # the probe changes y by this part of itself
@@ -40,14 +40,14 @@ def reset(s: State, t0: float, y0: Doubles, t_end: float) -> bool:
     s.actions_due, s.failed, control.first_step_limit = False, Status.OK, math.inf
     if s.linear:
         s.linear.forgets_order = s.linear.has_own_order
-    s.is_unsettled = bool(s.settle) or bool(s.sensitivity)
+    s.is_incomplete = s.has_constraints or bool(s.sensitivity)
     rewind_stops(s)
     history.t_fraction, history.order, control.order = 0.0, 1, 1
     history.family = control.family = s.settings.first_family
     control.started = False
     control.failures = control.creeping = 0
     s.newton.has_jacobian, s.newton.gamma = False, 0.0
-    s.switch.bound_steps = s.switch.votes = s.switch.switched_at = 0
+    s.switch.limited_steps = s.switch.votes = s.switch.switched_at = 0
     ringing.forget(s)
     s.ringing.next_look = 0
     s.watch.step_limit = s.settings.step_limit
@@ -90,7 +90,7 @@ def _first_step(s: State) -> float:
     probe = max(probe, min(1e-300, scale))
     for i in range(s.packs):
         trial.y[i] = trial.argument[i] = y[i] + (s.direction * probe) * trial.f[i]
-    if s.settle:  # f off the constraints says nothing about y''
+    if s.has_constraints:  # f off the constraints says nothing about y''
         return probe * ALGEBRAIC_CAUTION
     evaluate_slope(s, t + s.direction * probe, trial.y, trial.spare)
     if not all_finite(trial.spare, s.packs):
@@ -109,12 +109,12 @@ def start(s: State) -> Status:
     """Set out from the start of the span, or from a stop."""
     control = s.control
     control.started = False
-    set_guard(s, 1.0 if s.settle else DEPTH)  # an algebraic variable near zero is rounding noise
+    set_guard(s)
     for i in range(s.packs):
         s.history.weights[i] = weight(s, i, row(s, 0)[i], row(s, 0)[i])
-        s.history.push[i] = ZERO
-        s.trial.f[i], row(s, 1)[i] = row(s, 1)[i], ZERO  # settling has left the slope there
-    if not (s.settle or _has_finite_slope(s)):
+        s.history.clipped[i] = ZERO
+        s.trial.f[i], row(s, 1)[i] = row(s, 1)[i], ZERO  # `make_consistent` leaves the slope there
+    if not (s.has_constraints or _has_finite_slope(s)):
         return Status.NOT_FINITE
     copy(row(s, 0), s.history.last_prediction, s.packs)
     is_given = s.settings.first_step > 0.0 and s.counts.steps == 0
@@ -149,7 +149,7 @@ def _retreat(s: State) -> bool:
 @cold_kernel
 def restart(s: State) -> Status:
     """Go back to order 1, with a slope that is fresh from f."""
-    if s.settle:  # f does not give it, so the array's must do
+    if s.has_constraints:  # f does not give it, so the array's must do
         for i in range(s.packs):
             s.trial.f[i] = row(s, 1)[i] / s.history.h
     elif not (_has_finite_slope(s) or (s.history.family == Family.BDF and _retreat(s))):
@@ -159,15 +159,16 @@ def restart(s: State) -> Status:
 
 
 @cold_kernel
-def settle(s: State) -> Status:
+def complete_state(s: State) -> Status:
     """Complete a given y: with its sensitivities, or with consistent algebraic variables."""
     if s.sensitivity:
         s.sensitivity.begin(s.sensitivity, s)
     else:
-        copy(row(s, 0), s.trial.argument, s.packs)
-        call(s.settle, inside(s, s.reached), s.trial.argument.scalars, s.trial.spare.scalars)
-        if s.trial.spare.scalars[0] == 0.0:
+        y, succeeded = s.trial.argument, s.trial.spare.scalars
+        copy(row(s, 0), y, s.packs)
+        call(s.make_consistent, inside(s, s.reached), y.scalars, succeeded)
+        if succeeded[0] == 0.0:
             return Status.INCONSISTENT
         s.history.t_old, s.unrecorded = s.reached, True
-    s.is_unsettled = False
+    s.is_incomplete = False
     return Status.OK

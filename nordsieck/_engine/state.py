@@ -65,6 +65,16 @@ class Status(IntEnum):
     INCONSISTENT = 19
 
 
+class Attempted(IntEnum):
+    """The columns of a trace."""
+
+    T = 0
+    STEP_SIZE = 1
+    ORDER = 2
+    FAMILY = 3
+    VERDICT = 4
+
+
 class Settings(Struct):
     rtol: Packs
     atol: Packs
@@ -76,7 +86,7 @@ class Settings(Struct):
     max_bdf_order: int
     step_limit: int  # zero for none
     first_family: Family
-    switches: bool
+    may_switch: bool
     is_complex: bool
     root_mean: float  # 1/√n; in the weights, it turns sums of squares into means
 
@@ -95,7 +105,7 @@ class History(Struct):
     least_atol: Packs  # how far the atol of a small component may follow it
     t_old: float
     y_old: Packs
-    push: Packs  # f of the components that rested on their bound, as fun gave it
+    clipped: Packs  # f of the components that rested on their bound, as fun gave it
     last_prediction: Packs  # a point at t where f is known to be finite
 
 
@@ -118,9 +128,9 @@ class Newton(Struct):
     gamma: float  # of the factors; zero when there are none
     has_jacobian: bool
     constant_jacobian: bool
-    is_given: bool  # by the user, and so possibly wrong
-    pull: float  # (‖residual‖/h)² at the last prediction
-    vouched: float  # ‖residual‖² that the iteration was last seen to remove
+    has_user_jacobian: bool  # which may be wrong
+    residual_rate_squared: float  # (‖residual‖/h)² at the last prediction
+    removed_squared: float  # ‖residual‖² that the iteration was last seen to remove
     age: int  # of J, in steps
     gamma_at_jacobian: float
     y_at_jacobian: Packs
@@ -139,7 +149,7 @@ class Switch(Struct):
     # In Adams steps, from operation counts.
     setup_cost: float  # of a Jacobian and its factors
     step_cost: float  # of a BDF step, with its share of that
-    bound_steps: int  # recent Adams steps that stability held back
+    limited_steps: int  # recent Adams steps that stability held back
     votes: int  # consecutive verdicts for the other family
     next_review: int  # the step count at which BDF next considers Adams
     patience: int  # steps that BDF is given after a switch
@@ -155,6 +165,8 @@ class Ringing(Struct):
     calm_for: float  # the time for which BDF's order is still to be held down
     longest_step: float  # while Adams is held back; else infinite
     tolerated: float  # e-foldings, before Adams is held back
+    damped: float  # e-foldings that Adams has seen since its step last grew
+    grown_to: float  # that step
 
 
 class Watch(Struct):
@@ -203,8 +215,8 @@ class Trial(Struct):
     residual: Packs
     update: Packs
     spare: Packs
-    push: Packs
-    longest_next: float  # that those leave to the next step
+    clipped: Packs  # as in the history
+    longest_next: float  # the longest next step that follows the clipped slopes
     allowed: Packs  # the prediction, raised to the floor
 
 
@@ -219,14 +231,14 @@ class Stops(Struct):
     high: float
 
 
-class Output(Isolated):
-    """The base of what records a run."""
+class RecorderBase(Isolated):
+    """What records a run."""
 
     record: Callable[..., Status]  # (output, state): everything up to ``reached``
 
 
-class Events(Isolated):
-    """The base of what looks for events."""
+class EventsBase(Isolated):
+    """What looks for events."""
 
     scan: Callable[..., Status]  # (events, state): move ``reached`` on through the last step
     begin: Callable[..., None]  # (events, state): at a start or a restart
@@ -234,14 +246,14 @@ class Events(Isolated):
     culprit: int  # the event that accumulates
 
 
-class Changes(Struct):
-    """The base of what makes the state jump at stops."""
+class JumpsBase(Struct):
+    """What makes the state jump at stops."""
 
     apply: Callable[..., Status]  # (changes, state)
 
 
-class Blocks(Isolated):
-    """The base of what looks after the blocks of sensitivities."""
+class SensitivityBase(Isolated):
+    """What looks after the blocks of sensitivities."""
 
     begin: Callable[..., None]  # (blocks, state): at the start
     differentiate: Callable[..., None]  # (blocks, state, block, t, y, f)
@@ -249,8 +261,8 @@ class Blocks(Isolated):
     correct: Callable[..., Verdict]  # (blocks, state, beta, error_constant): for BDF
 
 
-class Trace(Struct):
-    rows: Doubles  # t, h, order, family and verdict for each attempt
+class TraceBuffer(Struct):
+    rows: Doubles  # the columns of `Attempted`, for each attempt
     count: int
     capacity: int
 
@@ -264,6 +276,7 @@ class State(Isolated):
     packs: int  # in a row of all the blocks
     is_small: bool  # whether it is a `SmallState`
     is_matrix_free: bool
+    has_constraints: bool  # M is singular
     t_start: float
     t_end: float
     direction: float
@@ -271,21 +284,21 @@ class State(Isolated):
     unrecorded: bool
     halt: int  # the event that ends the run at ``reached``, or NO_EVENT
     stopped_by: int  # the same, once the caller has been told
-    is_unsettled: bool  # y has been given, and the rest of the state has yet to follow from it
+    is_incomplete: bool  # y has been given, and the rest of the state has yet to follow from it
     actions_due: bool  # at ``reached``
     failed: Status  # OK until it has
     pause_at: int  # the driver returns when the count of calls gets here
     fun: Ref[Callback]
     linear: Ref[LinearSystem]  # null until BDF first needs it
-    output: Ref[Output]  # null to record nothing
-    events: Ref[Events]  # null if there are none
-    changes: Ref[Changes]  # null if there are no jumps
-    trace: Ref[Trace]  # null unless it is wanted
-    sensitivity: Ref[Blocks]  # null if there are none
+    output: Ref[RecorderBase]  # null to record nothing
+    events: Ref[EventsBase]  # null if there are none
+    changes: Ref[JumpsBase]  # null if there are no jumps
+    trace: Ref[TraceBuffer]  # null unless it is wanted
+    sensitivity: Ref[SensitivityBase]  # null if there are none
     floor: Packs  # zero or minus infinity; null unless some component must not be negative
     mass: Ref[MassMatrix]  # null for the identity
     inverse_mass: Ref[LinearSystem]  # null unless it is regular
-    settle: Ref[Callback]  # null unless it is singular: makes z_0 consistent, and z_1 its slope
+    make_consistent: Ref[Callback]  # null unless it is singular; sets z_0, and z_1 to its slope
     stops: Stops
     settings: Settings
     history: History

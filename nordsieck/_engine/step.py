@@ -1,20 +1,20 @@
 """One step: predict, correct, test, accept, choose."""
 
 from .._native.compiler import cold_kernel, kernel
-from . import adams, bdf, bounds, matrix, ringing, switching
+from . import adams, bdf, bounds, jacobian, ringing, switching
 from .clock import place_step
 from .control import choose_order, choose_step, hold_step, shorter_step
 from .history import accept, predict, set_grid, set_order
+from .stalls import is_blowing_up
 from .start import restart
-from .state import Family, State, Status, Verdict
-from .watch import is_blowing_up
+from .state import Attempted, Family, State, Status, Verdict
 
 LOWER_ORDER_AFTER = 2  # failures in a row
 RESTART_AFTER = 3
 MAX_FAILURES = 100  # without t moving
 MAX_CREEPING = 5000  # accepted steps without t moving
 SHORTEST_STEP = 1e-305
-TRACE_COLUMNS = 5
+TRACE_COLUMNS = len(Attempted)
 
 
 @cold_kernel
@@ -23,7 +23,7 @@ def _recover(s: State, verdict: Verdict, failures: int) -> Status:
     control = s.control
     s.counts.rejected += 1
     control.verdict = verdict
-    matrix.note_rejected_step(s)
+    jacobian.note_rejected_step(s)
     control.failures += 1
     if s.settings.min_step > 0.0 and min(abs(s.trial.h), control.h) <= s.settings.min_step:
         return Status.MIN_STEP
@@ -42,8 +42,9 @@ def _recover(s: State, verdict: Verdict, failures: int) -> Status:
 @cold_kernel
 def _note_attempt(s: State, verdict: Verdict) -> None:
     row = s.trace.rows + s.trace.count * TRACE_COLUMNS
-    row[0], row[1], row[2], row[3] = s.trial.t, abs(s.trial.h), s.history.order, s.history.family
-    row[4] = verdict
+    row[Attempted.T], row[Attempted.STEP_SIZE] = s.trial.t, abs(s.trial.h)
+    row[Attempted.ORDER], row[Attempted.FAMILY] = s.history.order, s.history.family
+    row[Attempted.VERDICT] = verdict
     s.trace.count += 1
 
 
@@ -61,8 +62,40 @@ def _attempt(s: State) -> Verdict:
 
 
 @kernel
+def _accept_and_choose(s: State, failures: int) -> None:
+    """Take the trial into the history, and plan the next step's size, order and family."""
+    caution = choose_step(s)
+    top_squared, beyond_squared = accept(s)
+    s.counts.steps += 1
+    if s.history.family == Family.BDF:
+        jacobian.note_accepted_step(s)
+    else:
+        ringing.note_adams_step(s)
+    if s.counts.steps >= s.ringing.next_look:
+        ringing.look(s)
+    choose_order(s, caution, top_squared, beyond_squared)
+    if failures > 0:
+        hold_step(s)
+    if s.floor:
+        s.control.h = min(s.control.h, s.trial.longest_next)
+    switching.review(s)
+
+
+@kernel
+def _check_progress(s: State) -> Status:
+    """Steps that are too short to move t must not go on for ever."""
+    control = s.control
+    if s.history.t_fraction == 0.0:
+        control.failures = control.creeping = 0
+        return Status.OK
+    control.creeping += 1
+    is_hopeless = control.creeping >= MAX_CREEPING or is_blowing_up(s)
+    return Status.STEP_TOO_SMALL if is_hopeless else Status.OK
+
+
+@kernel
 def step(s: State) -> Status:
-    """Take one step, trying as often as it takes."""
+    """Take one step, trying as often as it takes; or return without one, to switch to BDF."""
     history, control = s.history, s.control
     # Changes were only planned so far, because the last step's interpolant was still in use.
     if control.family != history.family:
@@ -84,26 +117,5 @@ def step(s: State) -> Status:
         if status != Status.OK:
             return status
 
-    caution = choose_step(s)
-    top_squared, beyond_squared = accept(s)
-    s.counts.steps += 1
-    if history.family == Family.BDF:
-        matrix.note_accepted_step(s)
-    else:
-        s.ringing.missed += s.trial.damping
-    if s.counts.steps >= s.ringing.next_look:
-        ringing.look(s)
-    choose_order(s, caution, top_squared, beyond_squared)
-    if failures > 0:
-        hold_step(s)
-    if s.floor:
-        control.h = min(control.h, s.trial.longest_next)
-    switching.review(s)
-
-    if history.t_fraction == 0.0:
-        control.failures = control.creeping = 0
-        return Status.OK
-    control.creeping += 1
-    return (
-        Status.STEP_TOO_SMALL if control.creeping >= MAX_CREEPING or is_blowing_up(s) else Status.OK
-    )
+    _accept_and_choose(s, failures)
+    return _check_progress(s)

@@ -2,7 +2,8 @@
 
 A component below its atol could be given either sign. In kinetics and population models the
 wrong sign is unstable, and the run ends in nonsense that passed every error test. So until a
-component has changed sign once, it is held to a significant digit some way below its atol.
+component has changed sign since the last start or restart at a stop, it is held to a significant
+digit some way below its atol.
 """
 
 from .._native.compiler import kernel
@@ -46,6 +47,8 @@ def note_crossings(s: State, i: int, y: Pack, y_next: Pack) -> None:
 
 
 @kernel
-def set_guard(s: State, depth: float) -> None:
+def set_guard(s: State) -> None:
     for i in range(s.packs):
-        s.history.least_atol[i] = depth * s.settings.atol[i]
+        s.history.least_atol[i] = DEPTH * s.settings.atol[i]
+        if s.has_constraints:  # an algebraic variable near zero is rounding noise
+            s.history.least_atol[i] *= 1.0 + (1.0 / DEPTH - 1.0) * s.mass.algebraic[i]

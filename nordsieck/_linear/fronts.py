@@ -11,7 +11,7 @@ BLAS_FROM = 4000  # multiply-adds at which a call of BLAS pays
 
 @kernel
 def subtract_multiple(target: Doubles, source: Doubles, factor: float, count: int) -> None:
-    whole = count >> 2
+    whole = count // LANES
     for i in range(whole):
         target.packs[i] -= factor * source.packs[i]
     for i in range(whole * LANES, count):

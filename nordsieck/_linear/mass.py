@@ -10,6 +10,7 @@ class MassMatrix(Struct):
     columns: Ints
     values: Doubles
     is_singular: bool
+    algebraic: Packs  # one for each component that the constraints move, and else zero
     product: Packs  # the last one
 
 

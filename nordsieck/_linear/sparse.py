@@ -162,7 +162,7 @@ def factor(system: Sparse) -> bool:
 
 @kernel
 def _dot(a: Doubles, b: Doubles, count: int) -> float:
-    whole, products = count >> 2, ZERO
+    whole, products = count // LANES, ZERO
     for i in range(whole):
         products += a.packs[i] * b.packs[i]
     result = total(products)

@@ -13,7 +13,8 @@ from .vectors import ROUNDOFF, copy, norm_squared
 ROOT_ROUNDOFF = math.sqrt(ROUNDOFF)
 ROUNDING_MARGIN = 1000.0
 EXPONENT = 0x7FF << 52
-UNLIMITED = 1e90  # a tolerance that only exempts its component from the error test
+LARGEST_ATOL = 1e100  # stands in for infinity
+UNLIMITED = 1e-10 * LARGEST_ATOL  # such a tolerance only exempts its component from the error test
 TINIEST = 1e-305
 
 

@@ -112,16 +112,17 @@ def _is_null(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return cgutils.is_null(builder, values[0])
 
 
-_INDEXED = PointerType, types.Integer
-define(operator.add, lambda p, i: p(p, types.int64), _offset_pointer, *_INDEXED)
-define(operator.getitem, lambda p, i: p.element(p, types.int64), _get_element, *_INDEXED)
-define(
-    operator.setitem,
-    lambda p, i, value: types.none(p, types.int64, p.element),
-    _set_element,
-    *_INDEXED,
-    types.Type,
-)
+for _index in types.Integer, types.IntEnumMember:
+    _indexed = PointerType, _index
+    define(operator.add, lambda p, i: p(p, types.int64), _offset_pointer, *_indexed)
+    define(operator.getitem, lambda p, i: p.element(p, types.int64), _get_element, *_indexed)
+    define(
+        operator.setitem,
+        lambda p, i, value: types.none(p, types.int64, p.element),
+        _set_element,
+        *_indexed,
+        types.Type,
+    )
 define(operator.truth, types.boolean, _is_set, AddressType)
 define(bool, types.boolean, _is_set, AddressType)
 define(operator.not_, types.boolean, _is_null, AddressType)

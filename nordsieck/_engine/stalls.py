@@ -20,7 +20,7 @@ FAR_BEYOND = 100.0  # an infinite span counts as this many times the part that i
 STRAIGHT = 5.0  # ‖z_2‖, in tolerances
 LOW_ORDER = 2  # a cap on the order this low makes every step nearly straight
 STIFF_STEPS = 20
-BLOW_UP = 1e12  # growth of a component within one spacing of t
+RUNAWAY = 1e12  # growth of a component within one spacing of t, at which the run is ended
 
 
 @kernel
@@ -35,7 +35,7 @@ def is_blowing_up(s: State) -> bool:
     """For steps too short to move t. Following it further would only make fun overflow."""
     now, before = row(s, 0).scalars, s.history.y_old.scalars
     for k in range(s.n):
-        if before[k] != 0.0 and abs(now[k]) > BLOW_UP * (
+        if before[k] != 0.0 and abs(now[k]) > RUNAWAY * (
             abs(before[k]) + s.settings.atol.scalars[k]
         ):
             return True
@@ -61,6 +61,6 @@ def inspect(s: State, goal: float) -> Status:
     distance = abs(end - t) if math.isfinite(end) else FAR_BEYOND * abs(t - s.t_start)
     too_slow = distance * (SAMPLES * SAMPLE_INTERVAL) > HOPELESS * abs(t - watch.t)
     if too_slow and 2 * watch.laboured > SAMPLES:
-        is_stiff = s.history.family == Family.ADAMS and s.switch.bound_steps >= STIFF_STEPS
+        is_stiff = s.history.family == Family.ADAMS and s.switch.limited_steps >= STIFF_STEPS
         return Status.TOO_STIFF if is_stiff else Status.STALLED
     return Status.OK

@@ -71,7 +71,7 @@ def set_point(s: State, gamma: float) -> None:
 def _note_new_jacobian(s: State, gamma: float) -> None:
     newton = s.newton
     newton.has_jacobian, newton.gamma_at_jacobian = True, gamma
-    newton.pull = newton.vouched = 0.0
+    newton.residual_rate_squared = newton.removed_squared = 0.0
     newton.age, newton.wasted, newton.elapsed = 0, 0.0, abs(s.trial.h)
     newton.staleness, newton.checks_due = FRESH_RATE / newton.elapsed, 0
 
