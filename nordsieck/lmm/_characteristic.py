@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from ._exact import coprime_integers, determinant, real_roots, roots_in_disc
 from ._numbers import as_fraction
@@ -134,8 +135,6 @@ def _stacked_roots(coefficients: np.ndarray) -> np.ndarray:
 def _follow_branches(roots: np.ndarray) -> np.ndarray:
     """Reorder each row so that every column is a continuous curve."""
     if roots.shape[1] > 1:
-        from scipy.optimize import linear_sum_assignment  # slow to import
-
         for previous, row in pairwise(roots):
             before, after = (np.where(np.isfinite(r), r, 0) for r in (previous, row))
             row[:] = row[linear_sum_assignment(abs(before[:, None] - after))[1]]

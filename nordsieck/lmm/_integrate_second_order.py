@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.integrate import solve_ivp
 
 from ._numbers import as_count
 from ._polynomial import X
@@ -38,7 +39,6 @@ class SecondOrderTrajectory(NamedTuple):
 
 def _flow(force: Callable, q0: np.ndarray, v0: np.ndarray, h: float, count: int) -> list:
     """Return the positions at h, 2h, ..., count·h, to nearly rounding error."""
-    from scipy.integrate import solve_ivp  # slow to import
 
     # Counting time in steps gives q − q0 and h·v one unit, so that one tolerance suits both.
     def slope(_: float, state: np.ndarray) -> np.ndarray:

@@ -8,12 +8,13 @@ The double root at 1, which would amplify rounding errors, becomes two plain sum
 compensated.
 """
 
-import sys
 from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import Any
 
+import numba
 import numpy as np
+from numba.extending import is_jitted
 
 from ._problem import as_flat
 
@@ -67,15 +68,11 @@ def _advance(
 
 @cache
 def _compiled_advance() -> Callable:
-    import numba
-
     return numba.njit(_advance)
 
 
 @lru_cache(maxsize=COMPILED_FORCES_KEPT)
 def _compiled_force(force: Callable, shape: tuple[int, ...], dtype: np.dtype) -> Callable:
-    import numba
-
     def of_scalar(q: np.ndarray, args: tuple) -> np.ndarray:
         return np.asarray(force(q[0], *args)).astype(dtype).ravel()
 
@@ -96,9 +93,6 @@ def flat_force(force: Callable, like: np.ndarray) -> Callable:
 
 def loop_and_force(force: Any, like: np.ndarray) -> tuple[Callable, Callable]:
     """Return the loop and the flat force to pass to it, both compiled if `force` is."""
-    if "numba" in sys.modules:  # otherwise nothing can have been compiled
-        from numba.extending import is_jitted
-
-        if is_jitted(force):
-            return _compiled_advance(), _compiled_force(force, like.shape, like.dtype)
+    if is_jitted(force):
+        return _compiled_advance(), _compiled_force(force, like.shape, like.dtype)
     return _advance, flat_force(force, like)
