@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 
 import nordsieck
 
-from ..report import at_least, duration, paragraphs, table, write_csv
+from ..report import at_least, duration, paragraphs, ratio, table, write_csv
 from ..request import Request
 from ..timing import best_times
 
@@ -88,9 +88,10 @@ def run(request: Request) -> str:
             error = abs(runs[name]().x / TRUE - 1).max()
             rows.append(Row(accuracy, name, fit.rtol, seconds[name], error))
         ours = seconds.pop("dy_dp")
+        gain = min(seconds.values()) / ours
         verdicts.append(
-            f"At {accuracy:g}, `dy_dp` beside the quicker differences: "
-            f"{at_least(min(seconds.values()) / ours, GOAL)}."
+            f"At {accuracy:g}, the time of the quicker differences over that of `dy_dp` is "
+            f"{ratio(gain)} (goal {at_least(gain, GOAL)})."
         )
     write_csv("fit", rows)
     return paragraphs(

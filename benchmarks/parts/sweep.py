@@ -10,7 +10,7 @@ import numpy as np
 
 import nordsieck
 
-from ..report import at_least, duration, paragraphs, table, write_csv
+from ..report import at_least, duration, paragraphs, ratio, table, write_csv
 from ..request import Request
 from ..timing import best_times
 
@@ -63,6 +63,10 @@ def _memory_beyond_result(rates: np.ndarray) -> int:
     return peak - kept
 
 
+def _judged(gain: float) -> str:
+    return f"{ratio(gain)} (goal {at_least(gain, GOAL)})"
+
+
 def run(request: Request) -> str:
     members = MEMBERS // 10 if request.quick else MEMBERS
     rates = RATES * np.random.default_rng(0).uniform(0.5, 2.0, (10 * members, 3))
@@ -84,10 +88,10 @@ def run(request: Request) -> str:
             ["Entrant", "Time", "Largest relative error"],
             [(row.entrant, duration(row.seconds), f"{row.error:.1e}") for row in rows],
         ),
-        f"One thread beside numbalsoda: {at_least(peer[0] / one, GOAL)}."
+        f"numbalsoda's time over that of one thread is {_judged(peer[0] / one)}."
         if peer
         else "numbalsoda is missing (`pip install numbalsoda`), so there is no comparison.",
-        f"Two threads beside one: {at_least(one / two, GOAL)}.",
+        f"The time of one thread over that of two is {_judged(one / two)}.",
         f"Memory beyond the result is {small / 1e3:.0f} kB, and {large / 1e3:.0f} kB with ten "
         "times the members.",
     )
