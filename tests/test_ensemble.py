@@ -147,3 +147,14 @@ def test_dask_cluster_that_loses_a_worker(tmp_path):
         result = solve_ensemble(mortal, (0, 1), [1], np.arange(40), executor=client, **TIGHT)
     assert marker.exists()
     assert_allclose(result.y[:, 0, 0], np.exp(-0.1 * np.arange(40)), rtol=1e-6)
+
+
+def test_members_report_where_they_ended():
+    floor = event(lambda t, y, p: y[0] - 0.5, terminal=True)
+    ceiling = event(lambda t, y, p: y[0] - 2.0, terminal=True)
+    result = solve_ensemble(
+        lambda t, y, p: p[0] * y, (0, 1), [1], [-1, 0.1, 1], events=[floor, ceiling], **TIGHT
+    )
+    assert_array_equal(result.event, [0, -1, 1])
+    assert_allclose(result.y_reached[:, 0], [0.5, np.exp(0.1), 2], rtol=1e-6)
+    assert_allclose(result.t_reached, [np.log(2), 1, np.log(2)], rtol=1e-6)

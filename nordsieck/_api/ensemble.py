@@ -38,7 +38,7 @@ def solve_ensemble(
 ) -> Result:
     """Solve many independent problems that share their equations.
 
-    Each member gets exactly the result that `solve_ivp` would give it alone.
+    Each member gets exactly the values that `solve_ivp` would give it alone.
 
     Parameters
     ----------
@@ -61,14 +61,15 @@ def solve_ensemble(
     executor : concurrent.futures.Executor or distributed.Client, optional
         Where to send the members, in chunks.
     **options
-        As for `solve_ivp`. ``step_limit`` and ``timeout`` apply to each member.
+        As for `solve_ivp`, except ``trace``. ``step_limit`` and ``timeout`` apply to each member.
 
     Returns
     -------
     result
         ``t``; ``y``, shaped (member, state, time), with NaN at the times that a member did not
-        reach; and for each member ``status``, ``success``, ``message``, ``t_reached`` and the
-        counts in ``stats``.
+        reach; and for each member ``status``, ``success``, ``message``, the counts in ``stats``,
+        ``t_reached`` and ``y_reached`` where it ended, and the index ``event`` of the terminal
+        event that ended it, or -1. Other events are not reported.
     """
     (t0, t_end), parsed = checks.span(t_span), parse(options, ENSEMBLE)
     times = np.array([t_end]) if t_eval is None else checks.requested_times(t_eval, t0, t_end)

@@ -80,7 +80,7 @@ class Trace(_Record):
 
 
 class Result(OptimizeResult):
-    """SciPy's result of ``solve_ivp``, with ``stats`` added."""
+    """The fields that `solve_ivp` or `solve_ensemble` returns, as attributes and as a dict."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return storage.reduce("result", dict(self))

@@ -4,15 +4,15 @@ import re
 import threading
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from .._engine import members
-from .._engine.members import COUNT_COLUMNS, NO_MEMBER, Sweep
-from .._engine.state import Status
+from .._engine.members import NO_MEMBER, Sweep
+from .._engine.state import NO_EVENT, Status
 from .._native.compiler import build
 from .._native.memory import address_of, aligned_zeros
 from . import budget, checks, pace
@@ -57,35 +57,36 @@ class Outcome:
         budget.require(
             batch.y0.nbytes * batch.times.size * (1 + sum(map(columns.__getitem__, wanted)))
         )
-        self.values = {
+        self.arrays = {
             name: np.full((count, *shape, batch.times.size), np.nan, batch.y0.dtype)
             for name, shape in shapes.items()
         }
-        self.t_reached = np.full(count, batch.t0)
         self.status = np.full(count, -1, np.int64)
-        self.counts = [np.zeros(count, np.int64) for _ in range(COUNT_COLUMNS)]
+        self.arrays |= {"status": self.status, "event": np.full(count, NO_EVENT, np.int64)}
+        self.arrays |= {
+            "t_reached": np.full(count, batch.t0),
+            "y_reached": np.array(batch.y0, order="C"),
+        }
+        self.counts = {field.name: np.zeros(count, np.int64) for field in fields(Stats)}
         self.failures: dict[int, str] = {}
 
-    def _arrays(self) -> list[np.ndarray]:
-        return [*self.values.values(), self.t_reached, self.status, *self.counts]
-
     def insert(self, chunk: slice, part: "Outcome") -> None:
-        for whole, piece in zip(self._arrays(), part._arrays(), strict=True):
-            whole[chunk] = piece
+        pieces = part.arrays | part.counts
+        for name, whole in (self.arrays | self.counts).items():
+            whole[chunk] = pieces[name]
         self.failures |= {chunk.start + k: message for k, message in part.failures.items()}
 
     def result(self, times: np.ndarray) -> Result:
         message = [MESSAGES[0]] * len(self.status)
         for k in np.flatnonzero(self.status).tolist():
             message[k] = MESSAGES.get(self.status[k]) or self.failures.get(k, STOPPED)
-        return Result(
-            message=message, success=self.status >= 0, status=self.status, t=times, **self.values,
-            t_reached=self.t_reached, stats=Stats(*self.counts),
-        )  # fmt: skip
+        stats, success = Stats(**self.counts), self.status >= 0
+        return Result(message=message, success=success, t=times, **self.arrays, stats=stats)
 
 
 def _is_numerical(error: Exception) -> bool:
     """Whether a member has left the range or domain of a function, through no fault of the code."""
+    # `math` says "math domain error" up to Python 3.13, and "expected a … input" since.
     return isinstance(error, ArithmeticError) or bool(
         re.match("math domain|expected a.* input", str(error))
     )
@@ -94,7 +95,7 @@ def _is_numerical(error: Exception) -> bool:
 class Worker:
     def __init__(self, batch: Batch, outcome: Outcome, next_member: np.ndarray) -> None:
         y0, params = batch.y0, batch.params
-        self._params = aligned_zeros(16 + (0 if params is None else params.shape[1]))[:-16]
+        self._params = aligned_zeros(0 if params is None else params.shape[1])
         self._params[:] = 0.0 if params is None else params[0]
         args = () if params is None else (self._params,)
         self.integrator = integrator = Integrator(
@@ -107,20 +108,16 @@ class Worker:
         integrator.record(recording)
         self._outcome, self._out = outcome, np.empty_like(y0[0])
         self._sweep = sweep = Sweep(members=len(y0), member=NO_MEMBER, y0_stride=y0.strides[0] // 8)
-        self._counts = np.array([address_of(array) for array in outcome.counts], np.uint64)
-        arrays = (outcome.values.get(name, y0) for name in ("y", "dy_dp", "dy_dy0"))
-        self._values = np.array([address_of(array) for array in arrays], np.uint64)
         sweep.sensitive_params = integrator.layout.parameters
         if integrator.layout.parameters:
             self._params = integrator.args.values[0]
         sweep.param_count = self._params.size
-        for name, owner in {
+        owners: dict[str, Any] = {
             "next_member": next_member, "y0": y0, "params": y0 if params is None else params,
-            "y": self._values, "t_reached": outcome.t_reached, "status": outcome.status,
-            "counts": self._counts, "own_params": self._params, "recorder": recording.struct,
-            "out": self._out,
-        }.items():  # fmt: skip
-            setattr(sweep, name, address_of(owner))  # type: ignore[arg-type]
+            "own_params": self._params, "recorder": recording.struct, "out": self._out,
+        }  # fmt: skip
+        for name, owner in (owners | outcome.arrays | outcome.counts).items():
+            setattr(sweep, name, address_of(owner))
         self._run = build(members.run_members, integrator.is_native).call
 
     def run(self, should_stop: Callable[[], bool], most_members: int) -> None:

@@ -2,14 +2,14 @@
 
 import math
 
-from .._native.compiler import kernel
-from .._native.datatypes import Doubles, Ints, Isolated, Pointer, Ref
+from .._native.compiler import cold_kernel, kernel
+from .._native.datatypes import Doubles, Ints, Isolated, Ref
 from .._native.memory import take_next
+from .interpolant import interpolate
 from .recorder import Recorder
 from .state import State, Status
 
 NO_MEMBER = -1
-COUNT_COLUMNS = 6
 
 
 class Sweep(Isolated):
@@ -22,10 +22,20 @@ class Sweep(Isolated):
     params: Doubles
     param_count: int
     sensitive_params: int
-    y: Pointer[Doubles]  # y, dy_dp and dy_dy0
+    # The results, each by member first.
+    y: Doubles
+    dy_dp: Doubles
+    dy_dy0: Doubles
     t_reached: Doubles
+    y_reached: Doubles
     status: Ints
-    counts: Pointer[Ints]  # an array for each field of Stats
+    event: Ints
+    steps: Ints
+    rejected: Ints
+    calls: Ints
+    jacobians: Ints
+    factorizations: Ints
+    switches: Ints
 
     member: int  # the one under way
     own_params: Doubles  # the array that this worker's callbacks are given
@@ -41,18 +51,15 @@ def _begin(sweep: Sweep, s: State, member: int) -> None:
     sweep.member, sweep.recorder.count = member, 0
 
 
-@kernel
-def _store_values(sweep: Sweep, s: State) -> None:
-    recorder, member = sweep.recorder, sweep.member
+@cold_kernel
+def _store_blocks(sweep: Sweep, s: State, first: int, count: int, array: Doubles) -> None:
+    """Into an array by member, state, these blocks, and time."""
+    recorder = sweep.recorder
     times, width = recorder.capacity, 1 + s.settings.is_complex
-    for block in range(s.blocks):
-        # Each array is by member, state, its own blocks, and time.
-        array = 0 if block == 0 else 1 if block <= sweep.sensitive_params else 2
-        count = 1 if array == 0 else sweep.sensitive_params if array == 1 else s.n
-        column = block - array if array < 2 else block - 1 - sweep.sensitive_params
-        y = sweep.y[array] + (member * s.n * count + column) * times
+    for column in range(count):
+        y = array + (sweep.member * s.n * count + column) * times
         for k in range(times):
-            values = recorder.values + (k * s.blocks + block) * s.n
+            values = recorder.values + (k * s.blocks + first + column) * s.n
             for i in range(s.n):
                 part = i & (width - 1)
                 value = values[i] if k < recorder.count else math.nan
@@ -61,13 +68,15 @@ def _store_values(sweep: Sweep, s: State) -> None:
 
 @kernel
 def finish(sweep: Sweep, s: State, status: int) -> None:
-    member, counts = sweep.member, s.counts
-    _store_values(sweep, s)
-    sweep.status[member], sweep.t_reached[member] = status, s.reached
-    stats = sweep.counts
-    stats[0][member], stats[1][member] = counts.steps, counts.rejected
-    stats[2][member], stats[3][member] = s.fun.count, counts.jacobians
-    stats[4][member], stats[5][member] = counts.factorizations, counts.switches
+    k, counts, by_p = sweep.member, s.counts, sweep.sensitive_params
+    _store_blocks(sweep, s, 0, 1, sweep.y)
+    _store_blocks(sweep, s, 1, by_p, sweep.dy_dp)
+    _store_blocks(sweep, s, 1 + by_p, s.blocks - 1 - by_p, sweep.dy_dy0)
+    interpolate(s, s.reached, sweep.y_reached + k * s.n)
+    sweep.t_reached[k], sweep.status[k], sweep.event[k] = s.reached, status, s.stopped_by
+    sweep.steps[k], sweep.rejected[k], sweep.calls[k] = counts.steps, counts.rejected, s.fun.count
+    sweep.jacobians[k], sweep.factorizations[k] = counts.jacobians, counts.factorizations
+    sweep.switches[k] = counts.switches
     sweep.member = NO_MEMBER
 
 
