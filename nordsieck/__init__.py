@@ -1,5 +1,8 @@
 """A variable-step, variable-order Adams and BDF solver for ordinary differential equations."""
 
+from importlib import import_module as _import_module
+from typing import Any as _Any
+
 from ._api import embedded as _embedded  # noqa: F401 (it teaches numba the type Solver)
 from ._api.classes import BDF, Adams, Auto
 from ._api.ensemble import solve_ensemble
@@ -22,3 +25,10 @@ __all__ = [
     "solve_ensemble",
     "solve_ivp",
 ]
+
+
+def __getattr__(name: str) -> _Any:
+    """Import `lmm` and `plot` on first use, so that solving does not wait for them."""
+    if name in ("lmm", "plot"):
+        return _import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

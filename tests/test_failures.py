@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from models import TIGHT, compiled_oscillator, decay, event, oscillator, robertson
 from numba import njit
 from numpy.testing import assert_allclose
+from scipy.integrate import ODEintWarning
 
 import nordsieck
 from nordsieck._api.options import RULES
@@ -201,3 +202,36 @@ def test_unset_component_is_caught(solve):
 def _rebinding(t, y, dy):
     dy = -y
     return dy
+
+
+def test_dense_output_ends_with_the_points_before_a_singularity():
+    result = nordsieck.solve_ivp(lambda t, y: y**2, (0, 2), [1], dense_output=True)
+    assert result.sol.t_max == result.t[-1] < 1
+    assert_allclose(result.sol(result.t), result.y)
+
+
+def test_refused_reset_leaves_the_run_as_it_was():
+    solver = nordsieck.Solver(lambda t, y, k: -k * y, 0, [1], args=(1.0,), **TIGHT)
+    solver.advance(0.5)
+    with pytest.raises(ValueError, match="finite"):
+        solver.reset(0, [np.nan], args=(5.0,))
+    assert_allclose(solver.advance(1), np.exp(-1), rtol=1e-6)
+
+
+def test_ambiguous_options_are_refused():
+    with pytest.raises(TypeError, match="`nonnegative`"):
+        nordsieck.solve_ivp(decay, (0, 1), [1, 1], nonnegative=1)
+    with pytest.raises(ValueError, match="`vectorized`"):
+        nordsieck.solve_ivp(decay, (0, 1), [1], vectorized=True, inplace=True)
+
+
+def test_only_true_asks_progress_to_stop():
+    assert nordsieck.solve_ivp(decay, (0, 1), [1], progress=lambda done: 7).success
+    assert not nordsieck.solve_ivp(decay, (0, 1), [1], progress=lambda done: np.True_).success
+
+
+def test_odeint_names_its_own_arguments():
+    with pytest.raises(ValueError, match="`ml`"):
+        nordsieck.odeint(lambda y, t: -y, [1, 1], [0, 1], ml=2)
+    with pytest.warns(ODEintWarning, match="Lower `hmin`"):
+        nordsieck.odeint(lambda y, t: -1e3 * y, [1], [0, 1], hmin=0.1)

@@ -10,7 +10,7 @@ from scipy.interpolate import BarycentricInterpolator
 
 import nordsieck
 from nordsieck import lmm
-from nordsieck._engine import adams, bdf, history
+from nordsieck._engine import adams, bdf, history, switching
 from nordsieck._native.compiler import build
 
 FORMULAS = [("adams", q) for q in range(1, 13)] + [("bdf", q) for q in range(1, 6)]
@@ -149,3 +149,9 @@ def test_bdf_array_interpolates_the_latest_values(q):
     t, y = np.array(points[-solver.order - 1 :]).T
     inside = solver.t - 0.3 * solver.step_size
     assert_allclose(solver.interpolate(inside), BarycentricInterpolator(t, y)(inside), rtol=1e-12)
+
+
+@pytest.mark.parametrize("q", range(1, 13))
+def test_stable_ranges_are_those_of_the_pairs(q):
+    pair = lmm.PredictorCorrector(lmm.adams_bashforth(q), lmm.adams_moulton(q))
+    assert_allclose(switching.STABLE_RANGE.values[q], -pair.real_stability_limit, rtol=0.025)

@@ -2,7 +2,10 @@
 
 import pickle
 import pickletools
+import subprocess
+import sys
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -242,3 +245,8 @@ def test_infinite_atol_exempts_a_component(solve):
     result = solve(lambda t, y: [-y[0], np.cos(300 * t)], (0, 1), [1, 0], atol=[1e-6, np.inf])
     assert_allclose(result.y[0, -1], np.exp(-1), rtol=2e-3)
     assert len(result.t) < 30
+
+
+def test_submodules_need_no_import_of_their_own():
+    code = "import nordsieck; assert nordsieck.lmm.bdf(2).order == 2"
+    subprocess.run([sys.executable, "-c", code], check=True, cwd=Path(__file__).parents[1])

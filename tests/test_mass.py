@@ -3,6 +3,7 @@ import copy
 import numpy as np
 import pytest
 from models import TIGHT, decay, event, robertson
+from numba import njit
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.linalg import expm
@@ -139,3 +140,80 @@ def test_what_cannot_be_solved(door):
         door(cubed, (0, 1), [2, 1], "adams", mass=np.diag([1, 0]))
     with pytest.raises(ValueError, match="`mass`"):
         door(cubed, (0, 1), [2, 1], mass=np.eye(3))
+
+
+ONE_CONSTRAINT = np.diag([1, 0])
+
+
+def diode(z):
+    return (5 - z) / 1e3 - 1e-14 * np.expm1(z / 0.026)
+
+
+@pytest.mark.parametrize(
+    ("constraint", "y0", "atol", "root"),
+    [
+        (lambda z: z - 1000, [0, 0], 1e-6, 1000),
+        (lambda z: z - 5, [0, 0], 1e-14, 5),
+        (lambda z: z * z - 1e-14, [1e10, 2e-7], 1e-14, 1e-7),
+        (diode, [1, 12], 1e-6, brentq(diode, 0, 1)),
+    ],
+)
+def test_distant_starts_are_made_consistent(constraint, y0, atol, root):
+    result = solve_ivp(
+        lambda t, y: [-y[0], constraint(y[1])], (0, 1), y0, mass=ONE_CONSTRAINT, atol=atol
+    )
+    assert result.success
+    assert_allclose(result.y[:, 0], [y0[0], root], rtol=1e-6)
+
+
+def test_badly_scaled_circuits_have_index_one():
+    def divider(t, y):
+        return -y[0], (y[0] - y[1]) / 1e7 - (y[1] - y[2]), (y[1] - y[2]) - y[2] / 1e7
+
+    result = solve_ivp(divider, (0, 1), [1, 0, 0], mass=np.diag([1, 0, 0]))
+    assert_allclose(result.y[:, -1], np.exp(-1) * np.array([1, 0.5, 0.5]), rtol=2e-3)
+    tiny = [[1, 0, 0], [0, 1e-18, -1e-18], [0, -1e-18, 1e-18]]
+    result = solve_ivp(lambda t, y: [-y[0], 1 - y[1], -y[2]], (0, 1), [1, 0, 0], mass=tiny)
+    assert_allclose(result.y[1:, [0, -1]], [[0.5, 1], [0.5, 0]], atol=1e-3)
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6])
+def test_robertson_stays_positive_far_below_atol(rtol):
+    def constrained(t, y):
+        return *robertson(t, y)[:2], y.sum() - 1
+
+    result = solve_ivp(constrained, (0, 1e11), [1, 0, 0], mass=np.diag([1, 1, 0]), rtol=rtol)
+    assert_allclose(result.y[:, -1], [2.08334e-8, 8.33336e-14, 1], rtol=0.1)
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
+def test_gmres_ignores_the_unit_of_a_constraint(unit):
+    result = solve_ivp(
+        lambda t, y: [-y[1], unit * (y[1] - y[0] ** 2)], (0, 5), [1, 1], mass=ONE_CONSTRAINT,
+        linear_solver="gmres",
+    )  # fmt: skip
+    assert_allclose(result.y[:, -1], [1 / 6, 1 / 36], rtol=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("fun", "y0", "mass", "end"),
+    [
+        (lambda t, y: y - 1, [0], [[-1]], [1 - np.exp(-1)]),
+        (lambda t, y: [y[1], y[1] - t], [0, 0], ONE_CONSTRAINT, [0.5, 1]),
+        (lambda t, y: [-4, y[1] - y[0] - 1], [1, 0], np.diag([2, 0]), [0, 1]),
+    ],
+)
+def test_nonnegative(fun, y0, mass, end):
+    result = solve_ivp(fun, (0, 1), y0, mass=mass, nonnegative=True, **TIGHT)
+    assert_allclose(result.y[:, -1], end, atol=1e-6)
+
+
+def test_starts_that_are_refused():
+    with pytest.raises(ValueError, match="finite `atol`"):
+        solve_ivp(cubed, (0, 1), [2, 1], mass=ONE_CONSTRAINT, atol=[1e-6, np.inf])
+    result = solve_ivp(lambda t, y: [-y[0], np.log(y[1])], (0, 1), [1, 0], mass=ONE_CONSTRAINT)
+    assert (result.status, "not finite in component 1" in result.message) == (-1, True)
+    assert_array_equal(result.y, [[1], [0]])
+    solver = Solver(njit(lambda t, y: (-y[0], y[1] - y[0])), 0, [1, 7], mass=ONE_CONSTRAINT)
+    with pytest.raises(TypeError, match="singular `mass`"):
+        njit(lambda solver: solver.advance(1.0))(solver)

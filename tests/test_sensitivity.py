@@ -63,9 +63,8 @@ def test_robertson_against_central_differences(method, rtol, kind):
             for sign in (1, -1)
         )
         scaled = (RATES[j] * result.dy_dp[:, j] - (ahead - behind) / 2e-4) / (plain.y + 1e-5)
-        # GMRES leaves a little of every residual, and the remainders add up.
-        assert abs(scaled).max() < (30 if kind == "gmres" else 10) * rtol + 2e-8
-    assert result.stats.steps < 3 * plain.stats.steps
+        assert abs(scaled).max() < 10 * rtol + 2e-8
+    assert result.stats.steps < 2 * plain.stats.steps
     assert kind == "gmres" or result.stats.factorizations < result.stats.steps / 4
 
 
@@ -115,3 +114,65 @@ def test_what_would_give_wrong_derivatives_is_refused(options, name):
 def test_scipy_cannot_return_them():
     with pytest.raises(ValueError, match="cannot honour `sensitivity`"):
         integrate.solve_ivp(lambda t, y: y, (0, 1), [1], nordsieck.Auto, sensitivity="y0")
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-8, 1e-10])
+class TestSizesThatMislead:
+    @staticmethod
+    def last(fun, span, y0, p, method, rtol, atol):
+        result = solve_ivp(
+            fun, span, y0, method, args=[[p]], sensitivity=BOTH, rtol=rtol, atol=atol
+        )
+        assert result.success
+        return result.dy_dp[0, 0, -1], result.dy_dy0[0, 0, -1]
+
+    @pytest.mark.parametrize("damping", [0, 1e-20, -1e-12, 1e-12])
+    def test_tiny_parameter_on_a_large_scale(self, damping, rtol):
+        def spring(t, y, p):
+            return y[1], -y[0] - p[0] * y[1]
+
+        by_p, _ = self.last(spring, (0, 10), [1, 0], damping, "auto", rtol, 1e-3 * rtol)
+        assert_allclose(by_p, (np.sin(10) - 10 * np.cos(10)) / 2, rtol=30 * rtol)
+
+    def test_tiny_offset_from_rest(self, method, rtol):
+        def forced(t, y, p):
+            return np.sin(t) - y + p[0]
+
+        by_p, _ = self.last(forced, (0, 10), [0], 1e-9, method, rtol, 1e-3 * rtol)
+        assert_allclose(by_p, 1 - np.exp(-10), rtol=30 * rtol)
+
+    def test_zero_parameter_on_a_small_scale(self, method, rtol):
+        def saturated(t, y, p):
+            return -1e-9 * y / (p[0] + y)
+
+        by_p, _ = self.last(saturated, (0, 0.5), [1e-9], 0, method, rtol, 1e-11 * rtol)
+        assert_allclose(by_p, np.log(2), rtol=30 * rtol)
+
+    def test_date_of_a_pulse(self, method, rtol):
+        def pulse(t, y, p):
+            return np.exp(-((t - p[0]) ** 2))
+
+        by_p, _ = self.last(pulse, (2017, 2020.5), [0], 2020, method, rtol, 1e-2 * rtol)
+        assert_allclose(by_p, np.exp(-9) - np.exp(-0.25), rtol=30 * rtol + 1e-8)
+
+    def test_atol_far_above_rtol(self, method, rtol):
+        _, by_y0 = self.last(lambda t, y, p: -np.sin(y), (0, 2), [1], 1, method, rtol, 1e-6)
+        exact = np.sin(2 * np.arctan(np.tan(0.5) * np.exp(-2))) / np.sin(1)
+        assert_allclose(by_y0, exact, atol=30 * (rtol + 1e-6))
+
+
+def test_parameter_is_not_moved_through_zero():
+    def rooted(t, y, p):
+        assert p[0] >= 0 >= p[1]
+        return (p[1] - p[0]) * y
+
+    result = solve_ivp(rooted, (0, 1), [1], args=[[1e-14, -1e-14]], sensitivity="p", **TIGHT)
+    assert_allclose(result.dy_dp[0, :, -1], [-1, 1], rtol=1e-6)
+
+
+def test_reset_sees_parameters_that_were_changed_in_place():
+    p = np.array([1.0, 0.0])
+    solver = Solver(fed, 0, [1], args=[p], sensitivity="p", **TIGHT)
+    p[0] = 2.0
+    solver.reset(0, [1])
+    assert_allclose(solver.advance(1), np.exp(-2), rtol=1e-6)

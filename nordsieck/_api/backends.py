@@ -161,7 +161,7 @@ class KrylovBackend(Backend):
         return Work(100.0 * n, 500.0 * n, 0, 8.0 * n * (krylov.DIMENSION + 2))
 
     def __init__(self, state: State, mass: Any) -> None:
-        super().__init__(krylov.Krylov(), state)
+        super().__init__(krylov.Krylov(unit=1.0), state)
         state.is_matrix_free = True
         self.work, size = self.estimate(state.n), krylov.DIMENSION + 1
         budget.require(self.work.size)
@@ -172,5 +172,5 @@ class KrylovBackend(Backend):
         if mass is not None:
             sizes = np.ones(self.width)
             sizes[: self.n] = abs(mass).max(axis=1).toarray().ravel()
-            self.hold(row_scales=sizes, row_shifts=1.0 * (sizes == 0), right_side=0 * sizes)
+            self.hold(mass_sizes=sizes, row_sizes=sizes.copy(), right_side=0 * sizes)
         self.use(krylov.factor, krylov.solve)

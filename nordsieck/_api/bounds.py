@@ -1,5 +1,7 @@
 """The ``nonnegative`` option."""
 
+from typing import Any
+
 import numpy as np
 
 from .._engine.bounds import Bounded, invoke_bounded
@@ -13,7 +15,7 @@ from .._native.memory import address_of
 class Bounds:
     """Stands between the engine and fun."""
 
-    def __init__(self, state: State, fun: Callback, chosen: bool | np.ndarray) -> None:
+    def __init__(self, state: State, fun: Callback, chosen: bool | np.ndarray, mass: Any) -> None:
         n = state.n
         if state.settings.is_complex:
             raise ValueError("`nonnegative` has no meaning for a complex state.")
@@ -24,6 +26,10 @@ class Bounds:
         self._padded = np.full(state.packs * Pack.lanes, -np.inf)
         self.floor = self._padded[:n]
         self.floor[slice(None) if chosen is True else chosen] = 0.0
+        self._resting = self.floor.copy()
+        if mass is not None:  # in any other row, the sign of f says nothing about that of y'
+            self._resting[(np.diff(mass.indptr) != 1) | (mass.diagonal() <= 0)] = -np.inf
         self.struct = struct = Bounded(invoke=build(invoke_bounded).address, inputs=n, outputs=n)
         struct.inner, struct.state = address_of(fun), address_of(state)
+        struct.resting = address_of(self._resting)
         state.floor = address_of(self._padded)

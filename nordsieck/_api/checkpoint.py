@@ -56,7 +56,7 @@ def _arrays(integrator: Integrator) -> dict[str, np.ndarray]:
     rows = workspace.rows(state.history.z, state.history.order + 1 + SPARE_ROWS)
     arrays["history.z"] = rows.reshape(len(rows), state.blocks, -1)[:, :, : state.n]
     if integrator.sensitivities:
-        arrays["sensitivity.scales"] = integrator.sensitivities.scales
+        arrays |= {f"sensitivity.{k}": v for k, v in integrator.sensitivities.memory.items()}
     return arrays | {"history.ages": workspace.ages}
 
 

@@ -12,7 +12,7 @@ from .options import CLASSES, parse
 from .solution import Interpolant
 
 
-class Method(OdeSolver):
+class _Method(OdeSolver):
     _method: ClassVar[str]
 
     def __init__(
@@ -28,10 +28,10 @@ class Method(OdeSolver):
         state, parsed = checks.initial_state(y0), parse(options, CLASSES)
         parsed.vectorized = bool(vectorized)
         if getattr(fun, "__qualname__", "").startswith("solve_ivp.<locals>"):
-            for name in "inplace", "jit":
+            for name in "inplace", "jit", "preconditioner":
                 if getattr(parsed, name):
                     raise ValueError(
-                        f"SciPy's solve_ivp hides `fun` in a closure when given `args`, so it "
+                        f"SciPy's solve_ivp hides `fun` and `args` in a closure, so it "
                         f"cannot honour `{name}`; use nordsieck.solve_ivp."
                     )
         self._integrator = Integrator(fun, t0, state, t_bound, self._method, parsed)
@@ -47,11 +47,11 @@ class Method(OdeSolver):
         self.status, self.nfev, self.njev, self.nlu = "running", 0, 0, 0
 
     def fun_single(self, t: float, y: ArrayLike) -> np.ndarray:
-        """Evaluate the right-hand side, without counting the call."""
+        """Evaluate the right-hand side. Calls from outside the integration are not counted."""
         return self._integrator.evaluate(t, y)
 
     def fun(self, t: float, y: ArrayLike) -> np.ndarray:
-        """Evaluate the right-hand side."""
+        """The same as `fun_single`."""
         return self.fun_single(t, y)
 
     def fun_vectorized(self, t: float, y: np.ndarray) -> np.ndarray:
@@ -77,7 +77,7 @@ class Method(OdeSolver):
         return Interpolant(self._integrator.last_step())
 
 
-class Auto(Method):
+class Auto(_Method):
     """Adams and BDF, switching between them as the problem requires.
 
     Pass the class as ``method`` to `scipy.integrate.solve_ivp`.
@@ -87,21 +87,27 @@ class Auto(Method):
     fun, t0, y0, t_bound, vectorized
         As for `scipy.integrate.OdeSolver`.
     **options
-        As for `nordsieck.solve_ivp`.
+        As for `nordsieck.solve_ivp`, except ``trace``, ``jumps`` and ``sensitivity``.
+
+    Attributes
+    ----------
+    f, rtol, atol
+        The derivative at the present point, and the tolerances, as SciPy's Runge-Kutta classes
+        have them. The other attributes are those of `scipy.integrate.OdeSolver`.
     """
 
     __module__ = "nordsieck"
     _method = "auto"
 
 
-class Adams(Method):
+class Adams(_Method):
     """Adams PECE of orders 1 to 12, for nonstiff problems. The parameters are those of `Auto`."""
 
     __module__ = "nordsieck"
     _method = "adams"
 
 
-class BDF(Method):
+class BDF(_Method):
     """BDF of orders 1 to 5, for stiff problems. The parameters are those of `Auto`."""
 
     __module__ = "nordsieck"

@@ -4,8 +4,9 @@ Let NᵀM = 0 and MV = 0. The constraints are Nᵀf = 0, and y may be moved alon
 M·y. The system has index 1 if G = NᵀJV is regular.
 """
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,12 +15,33 @@ from scipy.sparse.linalg import splu
 from .nullspace import equilibrated, regular_factors
 from .sparse_backend import colours_of
 
-ROOT_ROUNDOFF = float(np.sqrt(np.finfo(float).eps))
-ITERATIONS = 60
-HALVINGS = 40
-CONVERGED = 1e-4  # an update this small, in tolerances
-SINGULAR = 1e-6  # a pivot of G, or its size beside its terms, that differencing cannot tell from 0
+Function = Callable[[np.ndarray], np.ndarray]
 
+ROUNDOFF = float(np.finfo(float).eps)
+ROOT_ROUNDOFF = ROUNDOFF**0.5
+ITERATIONS = 60
+HALVINGS = DOUBLINGS = 40
+DECREASE = 0.1  # the part of the expected progress that a damped step must make
+SLOW = 0.3  # a full step that leaves this much of the update to do is worth lengthening
+CONVERGED = 1e-4  # an update this small, in tolerances
+LEAST_STEP = 1e-30
+RESOLVED = 1e4 * ROUNDOFF  # a smaller relative change in f has too few digits
+LENGTHENING = 1e3  # of a step that it takes
+TIME_SPACINGS = 64  # the least step in t
+
+
+class Differences(NamedTuple):
+    weights: tuple[float, ...]  # of f(y + k·step) − f(y), for k = 1, 2, …
+    lengthening: float  # of the usual step
+    singular: float  # a pivot of G, or its size beside its terms, that they cannot tell from 0
+
+
+QUICK, CAREFUL = Differences((1.0,), 1.0, 1e-6), Differences((2.0, -0.5), 1e3, 1e-9)
+
+NOT_FINITE = (
+    "No consistent start was found at t = {!r}: `fun` is not finite in component {} at the given "
+    "state. Give the algebraic variables values within its domain."
+)
 HIGHER_INDEX = (
     "At t = {!r} the algebraic equations do not determine the algebraic variables: the system has "
     "an index higher than 1, or no consistent start. Differentiate the constraints to reduce the "
@@ -40,8 +62,10 @@ class Constraints:
         """``pattern`` is that of J, or None if it is full."""
         self._left, self._right = sparse.csr_array(left.T), sparse.csr_array(right)
         # M + N·Vᵀ is regular, and solves M·x = f for any f that meets the constraints.
-        size = abs(mass).max() or 1.0
-        self._regular = splu(sparse.csc_matrix(mass + size * left @ right.T))
+        row_sizes = abs(mass).max(axis=1).toarray()
+        sizes = abs(left).sign().multiply(row_sizes.reshape(-1, 1)).max(axis=0).toarray().ravel()
+        sizes[sizes == 0] = 1.0
+        self._regular = splu(sparse.csc_matrix(mass + left @ sparse.diags_array(sizes) @ right.T))
         k = right.shape[1]
         full = pattern is None
         self._pattern = sparse.coo_array(
@@ -49,35 +73,60 @@ class Constraints:
         )
         self._colours = np.arange(k) if full else colours_of(self._pattern)
 
-    def _matrix(
-        self, fun: Callable[..., Any], y: np.ndarray, f: np.ndarray, tolerance: np.ndarray
-    ) -> Any:
-        """G by differences, with zeros where its terms cancel."""
-        least = np.minimum(tolerance, ROOT_ROUNDOFF * max(abs(y).max(), tolerance.max()))
-        sizes = np.maximum(
-            ROOT_ROUNDOFF * abs(y), np.maximum(least, 1e-4 * ROOT_ROUNDOFF * abs(y).max())
-        )
-        steps = (abs(self._right).T.multiply(sizes)).max(axis=1).toarray().ravel()
+    def _differences(
+        self, fun: Function, y: np.ndarray, f: np.ndarray, steps: np.ndarray, kind: Differences
+    ) -> np.ndarray:
+        """The entries of G; zero where its terms cancel, or are lost in rounding."""
         rows, columns, values = self._pattern.row, self._pattern.col, np.zeros(self._pattern.nnz)
         for colour in range(self._colours.max() + 1):
             chosen = self._colours == colour
-            shifted = fun(y + self._right @ (steps * chosen))
-            change = self._left @ (shifted - f)
-            noise = abs(self._left) @ (SINGULAR * abs(shifted - f) + 1e-15 * abs(f))
-            entries = chosen[columns]
+            move = self._right @ (steps * chosen)
+            terms = sum(w * (fun(y + k * move) - f) for k, w in enumerate(kind.weights, 1))
+            change = self._left @ terms
+            noise = abs(self._left) @ (kind.singular * abs(terms) + RESOLVED * abs(f))
             change[abs(change) <= noise] = 0.0
+            entries = chosen[columns]
             values[entries] = change[rows[entries]] / steps[columns[entries]]
-        return sparse.csr_array((values, (rows, columns)), shape=self._pattern.shape)
+        return values
 
-    def _correction(self, t: float, matrix: Any) -> Callable[[np.ndarray], np.ndarray]:
+    def _matrices(
+        self, fun: Function, y: np.ndarray, f: np.ndarray, tolerance: np.ndarray
+    ) -> Iterator[tuple[Any, float]]:
+        """G with its least pivot that counts, in ever more trouble to show that it is regular."""
+        largest = abs(y).max()
+        least = np.minimum(tolerance, ROOT_ROUNDOFF * max(largest, tolerance.max()))
+        sizes = np.maximum(ROOT_ROUNDOFF * abs(y), np.maximum(least, LEAST_STEP))
+        steps = (abs(self._right).T.multiply(sizes)).max(axis=1).toarray().ravel()
+        places = self._pattern.row, self._pattern.col
+        longest = max(largest, abs(self._left @ f).max(), 1.0)
+        while True:
+            for kind in QUICK, CAREFUL:
+                own_steps = np.minimum(kind.lengthening * steps, longest)
+                values = self._differences(fun, y, f, own_steps, kind)
+                matrix = sparse.csr_array((values, places), shape=self._pattern.shape)
+                yield matrix, kind.singular
+            # An empty row or column may only mean that the steps were too short to be felt.
+            is_felt = all(abs(matrix).sum(axis=axis).all() for axis in (0, 1))
+            steps = LENGTHENING * steps
+            if is_felt or steps.min() > longest:
+                return
+
+    def _correction(
+        self, t: float, fun: Function, y: np.ndarray, f: np.ndarray, tolerance: np.ndarray
+    ) -> Function:
         """The map from f to the move along V that cancels Nᵀf, to first order."""
-        scaled, rows, columns = equilibrated(matrix)
-        factors = regular_factors(scaled, SINGULAR) if np.isfinite(matrix.data).all() else None
-        if factors is None:
-            raise Unsolvable(HIGHER_INDEX.format(t))
-        return lambda f: self._right @ (-columns * factors.solve(rows * (self._left @ f)))
+        for matrix, singular in self._matrices(fun, y, f, tolerance):
+            if not np.isfinite(matrix.data).all():
+                break
+            scaled, rows, columns = equilibrated(matrix)
+            if factors := regular_factors(scaled, singular):
+                return partial(self._move, factors, rows, columns)
+        raise Unsolvable(HIGHER_INDEX.format(t))
 
-    def settle(
+    def _move(self, factors: Any, rows: np.ndarray, columns: np.ndarray, f: np.ndarray) -> Any:
+        return self._right @ (-columns * factors.solve(rows * (self._left @ f)))
+
+    def solve(
         self, fun: Callable[[float, np.ndarray], np.ndarray], t: float, horizon: float,
         y: np.ndarray, rtol: np.ndarray, atol: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
@@ -85,21 +134,17 @@ class Constraints:
 
         ``horizon`` is the signed time beyond t for which fun may be asked.
         """
-        f = fun(t, y)
+        now, f = partial(fun, t), fun(t, y)
+        if not np.isfinite(f).all():
+            raise Unsolvable(NOT_FINITE.format(t, int(np.argmin(np.isfinite(f)))))
         for _ in range(ITERATIONS):
             tolerance = rtol * abs(y) + atol
-            correction = self._correction(t, self._matrix(lambda x: fun(t, x), y, f, tolerance))
+            correction = self._correction(t, now, y, f, tolerance)
             update = correction(f)
             size = abs(update / tolerance).max()
-            if size <= CONVERGED:
+            if size <= CONVERGED or not (found := _search(now, correction, y, update, tolerance)):
                 break
-            for damping in 0.5 ** np.arange(HALVINGS):
-                f_new = fun(t, y + damping * update)
-                if abs(correction(f_new) / tolerance).max() < (1 - 0.1 * damping) * size:
-                    y, f = y + damping * update, f_new
-                    break
-            else:
-                break
+            y, f = found
         if not size <= 1.0:
             worst = abs(self._left.T @ (self._left @ f))
             raise Unsolvable(INCONSISTENT.format(t, int(np.argmax(worst))))
@@ -110,7 +155,35 @@ class Constraints:
         slope = self._regular.solve(f)
         speed = max(abs(slope / (abs(y) + atol / rtol)).max(), 1 / abs(horizon))
         dt = np.copysign(
-            min(max(ROOT_ROUNDOFF / speed, 64 * np.spacing(abs(t))), abs(horizon)), horizon
+            min(max(ROOT_ROUNDOFF / speed, TIME_SPACINGS * np.spacing(abs(t))), abs(horizon)),
+            horizon,
         )
         drift = correction(fun(t + dt, y + dt * slope) - f) / dt
         return y, slope + drift if np.isfinite(drift).all() else slope
+
+
+def _search(
+    fun: Function, correction: Function, y: np.ndarray, update: np.ndarray, tolerance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """A better y along the update, and its f; judged by the update that would come next."""
+
+    def attempt(length: float) -> tuple[np.ndarray, np.ndarray]:
+        f = fun(y + length * update)
+        return f, correction(f) / tolerance
+
+    scaled = update / tolerance
+    worst = np.argmax(abs(scaled))
+    for length in 0.5 ** np.arange(HALVINGS):
+        f, left = attempt(length)
+        if abs(left).max() < (1 - DECREASE * length) * abs(scaled[worst]):
+            break
+    else:
+        return None
+    # From far up an exponential, Newton's method comes down by only one e-folding a step.
+    if length == 1 and left[worst] / scaled[worst] > SLOW:
+        for _ in range(DOUBLINGS):
+            f_further, further = attempt(2 * length)
+            if not (abs(further).max() < abs(left).max() and further[worst] / scaled[worst] > 0):
+                break
+            length, f, left = 2 * length, f_further, further
+    return y + length * update, f

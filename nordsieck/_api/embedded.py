@@ -31,7 +31,7 @@ FAILED = (
 @typeof_impl.register(Solver)
 def _type_of_solver(solver: Solver, context: Any) -> HandleType:
     integrator = solver._integrator
-    integrator.detach()
+    integrator.detach()  # numba asks for the type at every call: the last moment in Python
     solver._addresses = integrator.address, integrator.args.address
     return HandleType(State, numba.from_dtype(integrator.dtype), integrator.args.types)
 

@@ -102,11 +102,13 @@ class Diagnosis:
             kept -= 1
         if kept == t.size:
             return ""
-        recording.struct.count, end = kept, float(t[kept - 1])
+        end = recording.cut(kept, state.direction)
         return f" That time is uncertain by about {doubt:.1g}, so the output ends at t = {end!r}."
 
     def _blow_up(self) -> str | None:
-        if (index := self.exploding()) is not None:
+        if (index := self.exploding()) is not None and not self._state.counts.steps:
+            return f"At {self._at}, {self._name(index)} is too near overflow. Rescale it."
+        if index is not None:
             return (
                 f"The solution blows up at {self._at}: {self._name(index)} grows without bound, "
                 "and the required step size is less than the spacing between numbers. Check the "
@@ -114,28 +116,41 @@ class Diagnosis:
             )
         return None
 
+    def _newton_failure(self, verdict: Verdict) -> str | None:
+        state, at = self._state, self._at
+        suspects = ["`jac`"] * state.newton.has_user_jacobian
+        if verdict == Verdict.JACOBIAN_NOT_FINITE:
+            suspects.append("whether `fun` is defined on both sides of the solution")
+            cause = f"The Jacobian is not finite at {at}, and no shorter step avoids it"
+        elif verdict == Verdict.SINGULAR:
+            suspects.append("any bands or `jac_sparsity`")
+            cause = f"The iteration matrix is singular at {at} for every step"
+        elif verdict == Verdict.DIVERGED:
+            suspects += "any bands or `jac_sparsity`", "whether `fun` jumps there"
+            cause = (
+                f"Newton's iteration does not converge at {at}, least of all in {self._worst()}, "
+                "however short the step"
+            )
+        else:
+            return None
+        if state.has_constraints:
+            suspects += (
+                "whether the index is still 1",
+                "whether `atol` is finer than rounding allows",
+            )
+        return f"{cause}. Check {'; '.join(suspects)}."
+
     def _step_too_small(self) -> str:
         state = self._state
         verdict = state.control.verdict if state.control.failures else Verdict.PASSED
         if message := self._blow_up() or (verdict == Verdict.NOT_FINITE and self._not_finite()):
             return message
-        if verdict == Verdict.JACOBIAN_NOT_FINITE:
-            return (
-                f"The Jacobian is not finite at {self._at}, and no shorter step avoids it. "
-                "Check `jac`, or whether `fun` is defined on both sides of the solution."
-            )
+        if message := self._newton_failure(verdict):
+            return message
         if verdict == Verdict.NEGATIVE:
             return (
                 f"No step from {self._at} keeps {self._worst()} from going negative. "
                 "Check the model, or what `nonnegative` names."
-            )
-        if verdict == Verdict.SINGULAR:
-            return f"The iteration matrix is singular at {self._at} for every step. Check `jac`."
-        if verdict == Verdict.DIVERGED:
-            return (
-                f"Newton's iteration does not converge at {self._at}, least of all in "
-                f"{self._worst()}, however short the step. Check `jac` and its structure, and "
-                "whether `fun` jumps there."
             )
         start = f"The required step size is less than the spacing between numbers at {self._at}"
         if state.control.h >= state.settings.max_step:

@@ -65,10 +65,12 @@ class Integrator(Problem):
         self.check_idle()
         if self.is_native and not self.linear.backend and self.state.settings.may_switch:
             self.linear.allocate()
-        if not self.is_native or self.linear.needs_python or self._is_watched or self.sensitivities:
+        has_hooks = self.linear.needs_python or self.state.has_constraints
+        if not self.is_native or has_hooks or self._is_watched or self.sensitivities:
             raise TypeError(
                 "Inside a compiled function, a Solver can use nothing that needs Python: Python "
-                "callbacks, the sparse solver, a `preconditioner`, a `timeout` or `sensitivity`."
+                "callbacks, the sparse solver, a `preconditioner`, a `timeout`, a singular `mass` "
+                "or `sensitivity`."
             )
         self.args.is_exposed, self.failure = True, None
 

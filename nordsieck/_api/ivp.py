@@ -17,6 +17,8 @@ from .recording import Recording
 from .results import MESSAGES, Result
 from .solution import Solution, Steps
 
+Trajectory = tuple[np.ndarray, np.ndarray, Solution | None]  # t, y and sol
+
 _SCIPY_METHODS = "RK23", "RK45", "DOP853", "Radau"
 _CLASSES: dict[type, str] = {Auto: "auto", Adams: "adams", BDF: "bdf"}
 
@@ -52,20 +54,26 @@ def solve_ivp(
         Whether to return ``sol``, the solution as a function of time.
     events : callable or sequence of callables, optional
         Functions ``event(t, y, *args)`` whose zeros are located. Each may have the attributes
-        ``terminal`` (true, or the occurrence at which to stop) and ``direction``.
+        ``terminal`` (true, or the occurrence at which to stop), ``direction``, and ``action``, a
+        function ``action(t, y, *args)`` that returns the state from which to go on.
     vectorized : bool, optional
         Whether `fun` expects ``y`` of shape (n, k). It is then called with k = 1.
     args : iterable, optional
         Further arguments for all callbacks.
     **options
-        ``rtol``, ``atol``, ``jac`` and the others that ``docs/reference.md`` lists.
+        Accuracy: ``rtol``, ``atol``, ``first_step``, ``min_step``, ``max_step``, ``max_order``.
+        Callbacks: ``inplace``, ``jit``. The Jacobian: ``jac``, ``lband``, ``uband``,
+        ``jac_sparsity``, ``linear_solver``, ``preconditioner``. Long runs: ``step_limit``,
+        ``timeout``, ``progress``, ``trace``. The model: ``tstops``, ``jumps``, ``nonnegative``,
+        ``mass``, ``sensitivity``. The reference manual describes each.
 
     Returns
     -------
     result
         SciPy's fields: ``t``, ``y`` (states by times), ``sol``, ``t_events``, ``y_events``,
         ``nfev``, ``njev``, ``nlu``, ``status``, ``message`` and ``success``; and ``stats``.
-        A failure has status -1 and keeps the trajectory so far.
+        Options add ``trace``, ``dy_dp`` and ``dy_dy0``. A failure has status -1 and keeps the
+        trajectory so far.
 
     Examples
     --------
@@ -75,13 +83,7 @@ def solve_ivp(
     """
     name = _own_method(method)
     if name is None:
-        if any(event.action is not None for event in specs(events)):
-            raise ValueError(f"An event's `action` needs a method of nordsieck, not {method!r}.")
-        for option in [
-            option for option in options if option in RULES and not RULES[option].in_scipy
-        ]:
-            if (value := options.pop(option)) is not None and value is not False:
-                raise ValueError(f"`{option}` needs a method of nordsieck, not {method!r}.")
+        _drop_own_options(method, events, options)
         return integrate.solve_ivp(
             fun, t_span, y0, method, t_eval, dense_output, events, vectorized, args, **options
         )
@@ -99,40 +101,71 @@ def solve_ivp(
     if integrator.events:
         integrator.events.keep_roots()
     if t0 == t_end or state.size == 0:
-        start = state if state.size == 0 else integrator.run(t0)
-        if integrator.sensitivities:
-            start = integrator.workspace.blocks(integrator.state.history.z).ravel()
-        t, y, sol = _standing_still(t0, t_end, state if start is None else start, times, state.size)
+        t, y, sol = _standing_still(integrator, state, times)
     else:
-        recording = Recording(t0, state, times, integrator.layout.blocks)
-        if dense_output:
-            recording.keep_steps(integrator.workspace.width)
-        integrator.record(recording)
-        integrator.run(t_end)
-        if integrator.failure:
-            integrator.failure += integrator.drop_doubtful_output()
-        t, y = recording.points()
-        sol = (
-            recording.solution(integrator.floor, not integrator.state.has_constraints)
-            if dense_output
-            else None
-        )
+        t, y, sol = _integrate(integrator, state, times, dense_output)
+    result = _result(integrator, t, y, sol if dense_output else None, events is not None)
+    reuse.keep(key, integrator)
+    return result
 
+
+def _drop_own_options(method: Any, events: Any, options: dict[str, Any]) -> None:
+    """For a method of SciPy's, which can honour none of them."""
+    if any(event.action is not None for event in specs(events)):
+        raise ValueError(f"An event's `action` needs a method of nordsieck, not {method!r}.")
+    for name in [name for name in options if name in RULES and not RULES[name].in_scipy]:
+        if (value := options.pop(name)) is not None and value is not False:
+            raise ValueError(f"`{name}` needs a method of nordsieck, not {method!r}.")
+
+
+def _integrate(
+    integrator: Integrator, y0: np.ndarray, times: np.ndarray | None, is_dense: bool
+) -> Trajectory:
+    state = integrator.state
+    recording = Recording(state.t_start, y0, times, integrator.layout.blocks)
+    if is_dense:
+        recording.keep_steps(integrator.workspace.width)
+    integrator.record(recording)
+    integrator.run(state.t_end)
+    if integrator.failure:
+        integrator.failure += integrator.drop_doubtful_output()
+    t, y = recording.points()
+    if times is None and not t.size:  # no consistent start; SciPy's result always has y0
+        t, y = np.array([state.t_start]), y0[:, None].copy()
+    if not is_dense:
+        return t, y, None
+    return t, y, recording.solution(integrator.floor, starts_at_y0=not state.has_constraints)
+
+
+def _standing_still(integrator: Integrator, y0: np.ndarray, times: np.ndarray | None) -> Trajectory:
+    """The output for an empty span or an empty system, shaped as SciPy shapes it."""
+    t0, t_end, n = integrator.state.t_start, integrator.state.t_end, y0.size
+    if n and (completed := integrator.run(t0)) is not None:
+        y0 = completed
+    if integrator.sensitivities:
+        y0 = integrator.workspace.blocks(integrator.state.history.z).ravel()
+    t = np.array([t0, t_end]) if times is None else times[: 0 if t0 == t_end else None].copy()
+    return t, np.repeat(y0[:, None], t.size, axis=1), Solution(Steps.constant(t0, t_end, y0[:n]))
+
+
+def _result(
+    integrator: Integrator, t: np.ndarray, y: np.ndarray, sol: Solution | None, has_events: bool
+) -> Result:
     status = -1 if integrator.failure else int(integrator.state.stopped_by != NO_EVENT)
-    roots: Any = (None, None) if events is None else ([], [])
+    roots: Any = ([], []) if has_events else (None, None)
     t_events, y_events = integrator.events.roots() if integrator.events else roots
     stats = integrator.stats
-    extras: dict[str, Any] = integrator.layout.split(y) if parsed.sensitivity else {}
+    extras: dict[str, Any] = integrator.layout.split(y) if integrator.layout.wanted else {}
     y = extras.pop("y", y)
     if integrator.tracer:
         extras["trace"] = integrator.tracer.trace()
-    result = Result(
+    return Result(
         message=integrator.failure or MESSAGES[status],
         success=status >= 0,
         status=status,
         t=t if t.size else [],
         y=y if t.size else [],
-        sol=sol if dense_output else None,
+        sol=sol,
         t_events=t_events,
         y_events=y_events,
         nfev=integrator.nfev,
@@ -141,8 +174,6 @@ def solve_ivp(
         stats=stats,
         **extras,
     )
-    reuse.keep(key, integrator)
-    return result
 
 
 def _own_method(method: Any) -> str | None:
@@ -156,11 +187,3 @@ def _own_method(method: Any) -> str | None:
         f'`method` must be "auto", "adams", "bdf", one of SciPy\'s {_SCIPY_METHODS}, '
         f"or an OdeSolver class, not {method!r:.60}."
     )
-
-
-def _standing_still(
-    t0: float, t_end: float, y0: np.ndarray, times: np.ndarray | None, n: int
-) -> tuple[np.ndarray, np.ndarray, Solution | None]:
-    """The output for an empty span or an empty system, shaped as SciPy shapes it."""
-    t = np.array([t0, t_end]) if times is None else times[: 0 if t0 == t_end else None].copy()
-    return t, np.repeat(y0[:, None], t.size, axis=1), Solution(Steps.constant(t0, t_end, y0[:n]))

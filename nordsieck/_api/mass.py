@@ -18,6 +18,8 @@ from .sparse_backend import SparseBackend
 from .structure import real_view
 from .workspace import Workspace
 
+EXEMPTING = 1e25  # an atol that can only be meant as infinite
+
 
 class Mass:
     def __init__(self, given: Any, n: int, dtype: np.dtype) -> None:
@@ -42,19 +44,24 @@ class Mass:
     def attach(self, state: State, workspace: Workspace, fun: Callback, pattern: Any) -> None:
         """``pattern`` is that of J, if it is known."""
         self._state, self._workspace, self._fun, matrix = state, workspace, fun, self.matrix
-        indices = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
         algebraic = aligned_zeros(workspace.width)
         algebraic[sparse.coo_array(self._null_spaces[1]).row] = 1.0
-        self._arrays = *indices, matrix.data, algebraic, aligned_zeros(workspace.width)
+        if (workspace.vector(state.settings.atol)[algebraic[: state.n] > 0] > EXEMPTING).any():
+            raise ValueError(
+                "An algebraic variable needs a finite `atol`, by which to solve its equation."
+            )
+        self._arrays = {
+            "starts": matrix.indptr.astype(np.int64), "columns": matrix.indices.astype(np.int64),
+            "values": matrix.data, "algebraic": algebraic,
+            "product": aligned_zeros(workspace.width),
+        }  # fmt: skip
         self._struct = struct = MassMatrix(n=state.n, is_singular=self.is_singular)
-        struct.starts, struct.columns, struct.values, struct.algebraic, struct.product = map(
-            address_of, self._arrays
-        )
+        for name, array in self._arrays.items():
+            setattr(struct, name, address_of(array))
         state.mass = address_of(struct)
         if self.is_singular:
-            state.has_constraints = True
             self._constraints = Constraints(matrix, *self._null_spaces, pattern)
-            self._hook = hook(self._settle, state)
+            self._hook = hook(self._make_consistent, state)
             state.make_consistent = address_of(self._hook.struct)
             return
         # Adams needs M⁻¹f, and the factors of M − γJ with γ = 0 are those of M.
@@ -64,7 +71,7 @@ class Mass:
             raise ValueError("`mass` is too nearly singular to be factored.")
         state.inverse_mass = address_of(self._inverse.struct)
 
-    def _settle(self, t: float, y: np.ndarray) -> bool:
+    def _make_consistent(self, t: float, y: np.ndarray) -> bool:
         """Put a consistent state into z_0, and its slope into z_1."""
         state, vector = self._state, self._workspace.vector
 
@@ -74,13 +81,16 @@ class Mass:
         ahead = state.stops.t if state.stops.t != state.reached else state.t_end
         horizon = state.direction * min(0.5 * abs(ahead - t), max(abs(t), 1.0))
         tolerances = vector(state.settings.rtol), vector(state.settings.atol)
+        calls = self._fun.count
         try:
             with np.errstate(all="ignore"):
-                settled = self._constraints.settle(
+                settled = self._constraints.solve(
                     fun, t, np.float64(horizon), y.copy(), *tolerances
                 )
         except Unsolvable as error:
             self.failure = str(error)
             return False
+        finally:
+            state.counts.difference_calls += self._fun.count - calls - 1
         self._workspace.rows(state.history.z, 2)[:, : state.n] = settled
         return True

@@ -1,6 +1,7 @@
 """`odeint`, with SciPy's signature."""
 
 import math
+import re
 import sys
 from typing import Any
 
@@ -23,6 +24,10 @@ DEFAULT_STEP_LIMIT = 500
 FEWEST_STEPS = 32  # over a span with at least that many outputs
 ROUNDOFF = sys.float_info.epsilon
 FINEST_RTOL = 8 * ROUNDOFF
+OWN_NAMES = {
+    "fun": "func", "jac": "Dfun", "lband": "ml", "uband": "mu",
+    "min_step": "hmin", "max_step": "hmax", "step_limit": "mxstep",
+}  # fmt: skip
 
 # Clients compare these with SciPy's.
 SUCCESS = "Integration successful."
@@ -128,6 +133,8 @@ def odeint(
     for name, band, value in ("ml", "lband", ml), ("mu", "uband", mu):
         if value is not None and checks.number(name, value) >= 0:
             setattr(options, band, checks.integer(name, value, least=0))
+            if value >= max(state.size, 1):
+                raise ValueError(f"`{name}` must be less than the {state.size} components.")
     relative, options.atol = _tolerance("rtol", rtol), _tolerance("atol", atol)
     options.rtol = np.maximum(relative, FINEST_RTOL)
 
@@ -139,9 +146,7 @@ def odeint(
         integrator.record(recording)
         integrator.run(t_end)
     except WrongShape as error:
-        raise RuntimeError(
-            str(error).replace("`fun`", "`func`").replace("`jac`", "`Dfun`")
-        ) from None
+        raise RuntimeError(_in_own_terms(str(error))) from None
     y = recording.all_rows()
 
     message = SUCCESS if t_end != t0 else NOTHING_DONE
@@ -152,7 +157,7 @@ def odeint(
         message = _failure_message(integrator)
     if reason:
         advice = "Run with full_output = 1 to get quantitative information."
-        warn(f"{message} {advice} {reason.replace('step_limit', 'mxstep')}", ODEintWarning)
+        warn(f"{message} {advice} {_in_own_terms(reason)}", ODEintWarning)
     elif printmessg:
         warn(message, ODEintWarning)
     if details is None:
@@ -163,6 +168,10 @@ def odeint(
             family = "BDF" if info["mused"][k] == 2 else "Adams"
             print(f"odeint: switched to {family} at t = {info['tsw'][k]}")
     return (y, info) if full_output else y
+
+
+def _in_own_terms(message: str) -> str:
+    return re.sub(r"`(\w+)`", lambda name: f"`{OWN_NAMES.get(name[1], name[1])}`", message)
 
 
 def _tolerance(name: str, value: Any) -> Any:

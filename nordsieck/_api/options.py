@@ -110,9 +110,9 @@ def _jumps(name: str, value: Any) -> list[tuple[float, Any]]:
 def _components(name: str, value: Any) -> bool | np.ndarray:
     if isinstance(value, bool | np.bool_):
         return bool(value)
-    indices = np.array(value, ndmin=1)
+    indices = np.array(value)  # a bare 0 or 1 could be a flag or an index
     if indices.ndim != 1 or (indices.size and indices.dtype.kind not in "iub"):
-        raise TypeError(f"`{name}` must be True, or the indices of components.")
+        raise TypeError(f"`{name}` must be True, a sequence of indices, or a mask.")
     return indices if indices.size else False
 
 

@@ -47,6 +47,7 @@ class Problem:
         has_mass = options.mass is not None and self.n
         self.mass = Mass(options.mass, self.n, self.dtype) if has_mass else None
         if self.mass and self.mass.is_singular:
+            state.has_constraints = True
             method = _method_for_constraints(method, options)
         parameters = parameters_of(args).size if "p" in options.sensitivity else 0
         self.layout = layout = Layout(options.sensitivity, self.n, parameters)
@@ -57,8 +58,11 @@ class Problem:
         self.sensitivities = None
         if layout.blocks > 1:
             self.sensitivities = Sensitivities(state, self.workspace, layout)
+        self.given_args = args
         self.args = Arguments(self.sensitivities.adopt(args) if self.sensitivities else args)
 
+        if options.inplace and options.vectorized:
+            raise ValueError("`inplace` cannot be combined with `vectorized`.")
         role = Role("fun", self.n, self.dtype, (self.n,), options.jit, options.state_first)
         role.in_place, role.vectorized = options.inplace, options.vectorized
         role.start = t0, y0.copy()
@@ -77,7 +81,8 @@ class Problem:
         self.fun = self.bindings[0].struct
         self.bounds = None
         if self.options.nonnegative is not False:
-            self.bounds = Bounds(self.state, self.fun, self.options.nonnegative)
+            mass = self.mass and self.mass.matrix
+            self.bounds = Bounds(self.state, self.fun, self.options.nonnegative, mass)
             self.fun = self.bounds.struct
         self.state.fun = address_of(self.fun)
 
@@ -107,20 +112,17 @@ class Problem:
 
     def set_args(self, values: tuple[Any, ...]) -> None:
         self.check_idle()
-        if self.sensitivities:
-            values = self.sensitivities.adopt(values)
-        args, bindings = (
-            Arguments(values) if values else NO_ARGUMENTS,
-            self.bindings + self.linear.bindings,
-        )
+        own = self.sensitivities.adopt(values) if self.sensitivities else values
+        args = Arguments(own) if own else NO_ARGUMENTS
         try:
-            for binding in bindings:
+            for binding in self.bindings + self.linear.bindings:
                 binding.set_args(args)
         except BaseException:
             self._stranded.append(args)  # some callbacks point to them now
             self.failure = "The last `reset` failed, so the callbacks may disagree about `args`."
             raise
         self.args = self.linear.args = args
+        self.given_args = values
         self._stranded.clear()
 
     def release(self) -> bool:
@@ -128,7 +130,7 @@ class Problem:
         if self.linear.needs_python or self.sensitivities:
             return False
         self.args = self.linear.args = NO_ARGUMENTS
-        self.recording, self.state.output = None, NULL
+        self.recording, self.state.output, self.given_args = None, NULL, ()
         return True
 
     def record(self, recording: Recording) -> None:

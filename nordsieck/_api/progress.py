@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 RESOLUTION = 0.01  # of the whole
 
 
@@ -21,7 +23,8 @@ class Progress:
     def asks_to_stop(self, fraction: float) -> bool:
         self.fraction = fraction
         if callable(self._function):
-            return bool(self._function(fraction)) and fraction < 1.0
+            answer = self._function(fraction)  # a count, as `write` returns, is no request
+            return (answer is True or answer is np.True_) and fraction < 1.0
         if self._bar is not None:
             self._bar.update(fraction - self._bar.n)
         if fraction == 1.0:

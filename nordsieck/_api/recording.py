@@ -85,12 +85,23 @@ class Recording:
             return self._times, self._result
         return self._times[:count].copy(), self._values[:count].T.copy(order="F")
 
+    def cut(self, count: int, direction: float) -> float:
+        """Keep only so many points, and the steps up to the last of them. Return its time."""
+        struct, end = self.struct, float(self._times[count - 1])
+        struct.count = count
+        if struct.rows:
+            struct.steps = int(
+                np.count_nonzero((self._breaks[: struct.steps] - end) * direction < 0)
+            )
+            self._breaks[struct.steps] = end
+        return end
+
     def all_rows(self) -> np.ndarray:
         """With ``by_time``: a row for each requested time, NaN if it was not reached."""
         self._values[self.struct.count :] = np.nan
         return self._result
 
-    def solution(self, floor: np.ndarray | None, is_given: bool) -> Solution:
+    def solution(self, floor: np.ndarray | None, starts_at_y0: bool) -> Solution:
         steps, y0 = self.struct.steps, self._y0
         if steps == 0:
             return Solution(Steps.constant(self._t0, self._t0, y0))
@@ -98,7 +109,7 @@ class Recording:
         times = self._breaks[: steps + 1].copy(), self._ends[:steps].copy()
         rows = self._rows[: first_rows[-1]].copy()
         kept = Steps(*times, first_rows, rows, y0.size, y0.dtype, floor)
-        if not is_given:  # the start has been made consistent
+        if not starts_at_y0:  # the start has been made consistent
             return Solution(kept)
         starts_with_jump = (rows[1].view(y0.dtype)[: y0.size] != y0).any()
         return Solution(kept.preceded_by(y0) if starts_with_jump else kept)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._engine import sensitivity as kernels
+from .._engine.differences import Sensitivity
 from .._engine.state import State
 from .._native.compiler import build
 from .._native.memory import address_of, aligned_zeros
@@ -14,8 +15,11 @@ from .options import Options
 from .workspace import Workspace
 
 # The least rtol that each serves, the order of the difference, and its relative step.
-DIFFERENCES = (1e-6, 1, 1e-7), (1e-8, 2, 1e-4), (0.0, 4, 2e-3)
-LEAST_RTOL = 1e-11
+DIFFERENCES = (1e-6, 1, 1e-7), (1e-8, 2, 3e-5), (0.0, 4, 1e-3)
+FINEST_RTOL = 1e-11  # for a sensitivity
+LARGEST_NATURAL = 1e3  # times atol, or 1 if that is more: what atol/rtol may call small
+VECTORS = "natural", "base", "shifted", "error"
+REMEMBERED = "initial_sizes", "longest", "next_check"  # from step to step
 
 
 class Layout:
@@ -63,18 +67,20 @@ class Sensitivities:
     def __init__(self, state: State, workspace: Workspace, layout: Layout) -> None:
         self._layout = layout
         rtol, atol = (workspace.vector(p) for p in (state.settings.rtol, state.settings.atol))
-        workspace.blocks(state.settings.rtol)[1:] = np.maximum(rtol, LEAST_RTOL)
+        workspace.blocks(state.settings.rtol)[1:] = np.maximum(rtol, FINEST_RTOL)
         tightest = float(rtol.min(initial=1.0))
-        self.struct = struct = kernels.Sensitivity(parameter_count=layout.parameters)
+        self.struct = struct = Sensitivity(parameter_count=layout.parameters)
         _, struct.order, struct.change = next(row for row in DIFFERENCES if tightest >= row[0])
         self.parameters, self._nominal = np.zeros((2, layout.parameters))
-        self.scales = np.ones(layout.blocks)
-        self._natural = np.where(atol > 1e-290, atol / rtol, 1e-6)
-        self._scratch = aligned_zeros(2 * workspace.width).reshape(2, -1)
-        arrays = self.parameters, self.scales, self._natural, *self._scratch
-        struct.parameters, struct.scales, struct.natural, struct.base, struct.other = map(
-            address_of, arrays
-        )
+        self.memory = {name: np.ones(layout.blocks) for name in REMEMBERED}
+        vectors = aligned_zeros(len(VECTORS) * workspace.width).reshape(len(VECTORS), -1)
+        self._arrays = self.memory | dict(zip(VECTORS, vectors, strict=True))
+        self._arrays |= {"parameters": self.parameters, "steps": np.ones(layout.blocks)}
+        natural = np.minimum(atol / rtol, np.maximum(LARGEST_NATURAL * atol, 1.0))
+        self._arrays["natural"].fill(1.0)
+        self._arrays["natural"][: state.n] = np.where(atol > 1e-290, natural, 1e-6)
+        for name, array in self._arrays.items():
+            setattr(struct, name, address_of(array))
         for name in "begin", "differentiate", "differentiate_all", "correct":
             setattr(struct, name, build(getattr(kernels, name)).address)
         state.sensitivity = address_of(struct)

@@ -38,7 +38,8 @@ class Solver:
     args : iterable, optional
         Further arguments for all callbacks.
     **options
-        As for `solve_ivp`.
+        As for `solve_ivp`, except ``progress`` and ``trace``. ``step_limit`` and ``timeout`` count
+        from the last `reset`.
 
     Notes
     -----
@@ -92,6 +93,8 @@ class Solver:
         self._state = self._integrator.state
         self._history = self._state.history
         self._shape = (self._integrator.n,)
+        # These keep copies of what the user may have changed in place.
+        self._rereads_args = options.jit or "p" in options.sensitivity
         self._needs_completing = self._state.is_incomplete
 
     @property
@@ -259,9 +262,12 @@ class Solver:
         if not (is_plain and state.shape == self._shape and state.flags.carray):
             state = self._fitted(y0)
         t_end = self._state.t_end if t_bound is None else checks.number("t_bound", t_bound)
-        if args is not None or integrator.options.jit:
-            integrator.set_args(integrator.args.values if args is None else checks.arguments(args))
+        values = None if args is None else checks.arguments(args)
         integrator.reset(t0, state, t_end)
+        if values is not None:
+            integrator.set_args(values)
+        elif self._rereads_args:
+            integrator.set_args(integrator.given_args)
         if self._needs_completing:
             integrator.run(t0)
 

@@ -72,7 +72,7 @@ def attempt(s: State) -> Verdict:
     h = trial.h
     corrector, error_constant = set_coefficients(s)
 
-    evaluate_slope(s, trial.t, trial.predicted, trial.f)
+    evaluate_slope(s, trial.t, trial.predicted, trial.f, False)
     squares = peaks = overflow = ZERO
     for i in range(s.packs):
         residual = h * gather(trial.f, i) - trial.slope[i]
@@ -91,7 +91,7 @@ def attempt(s: State) -> Verdict:
         return Verdict.INACCURATE
 
     set_update(s)
-    evaluate_slope(s, trial.t, trial.y, trial.f)
+    evaluate_slope(s, trial.t, trial.y, trial.f, True)
     squares = products = ZERO
     for i in range(s.packs):
         residual = h * gather(trial.f, i) - trial.slope[i]

@@ -20,6 +20,7 @@ FELT = 1e-3  # in tolerances per step
 class Bounded(Callback):
     inner: Ref[Callback]
     state: Ref[State]
+    resting: Doubles  # the floor, for the components whose y' is a positive multiple of their f
 
 
 def invoke_bounded(bounded: Bounded, t: float, y: Doubles, dy: Doubles) -> None:
@@ -31,7 +32,7 @@ def invoke_bounded(bounded: Bounded, t: float, y: Doubles, dy: Doubles) -> None:
     call(bounded.inner, t, y, dy)
     for k in range(s.n):
         # Going by the last step keeps f smooth within this one, as Newton's method needs.
-        rests = last[k] <= floor[k] and slope[k] <= 0.0 and dy[k] * s.direction < 0.0
+        rests = last[k] <= bounded.resting[k] and slope[k] <= 0.0 and dy[k] * s.direction < 0.0
         s.trial.clipped.scalars[k] = dy[k] if rests else 0.0
         if rests:
             dy[k] = 0.0
@@ -72,6 +73,7 @@ def enforce(s: State) -> Verdict:
     if total(squares) * s.n > 1.0:
         return Verdict.NEGATIVE
     _follow_clipped(s)
-    if total(pushing) < 0.0:  # the solution has a corner here, which the history cannot follow
+    # The solution has a corner here, which the history cannot follow.
+    if total(pushing) < 0.0 and not s.has_constraints:
         s.control.started = False
     return Verdict.PASSED

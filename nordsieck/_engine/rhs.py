@@ -22,9 +22,9 @@ def evaluate(s: State, t: float, f: Packs) -> None:
 
 
 @cold_kernel
-def _complete_slope(s: State, t: float, y: Packs, f: Packs) -> None:
+def _complete_slope(s: State, t: float, y: Packs, f: Packs, is_again: bool) -> None:
     if s.sensitivity:
-        s.sensitivity.differentiate_all(s.sensitivity, s, t, y, f)
+        s.sensitivity.differentiate_all(s.sensitivity, s, t, y, f, is_again)
     if s.inverse_mass:
         for block in range(s.blocks):
             part = f + block * s.block_packs
@@ -33,11 +33,14 @@ def _complete_slope(s: State, t: float, y: Packs, f: Packs) -> None:
 
 
 @kernel
-def evaluate_slope(s: State, t: float, y: Packs, f: Packs) -> None:
-    """The derivative of all the blocks. The trial's argument must hold a copy of y."""
+def evaluate_slope(s: State, t: float, y: Packs, f: Packs, is_again: bool) -> None:
+    """The derivative of all the blocks. The trial's argument must hold a copy of y.
+
+    ``is_again`` says that y is a correction of the last one.
+    """
     evaluate(s, t, f)
     if s.sensitivity or s.inverse_mass:
-        _complete_slope(s, t, y, f)
+        _complete_slope(s, t, y, f, is_again)
 
 
 @kernel

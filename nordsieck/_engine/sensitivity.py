@@ -1,111 +1,67 @@
 """Forward sensitivities, as further blocks of the history array.
 
-Each block s = ∂y/∂p obeys s' = J·s + ∂f/∂p. That is the derivative of f along (s, unit p),
-which is taken by differences.
+Each block s = ∂y/∂p obeys s' = J·s + ∂f/∂p. That is the derivative of f along (s, unit p).
 """
 
 import math
 
-from .._linear.vectors import ROUNDOFF, copy
-from .._native.calls import call
-from .._native.compiler import cold_kernel, kernel
-from .._native.datatypes import Doubles, Packs
-from .._native.simd import ZERO, magnitude
+from .._linear.vectors import copy
+from .._native.compiler import kernel
+from .._native.datatypes import Packs
+from .._native.simd import ZERO, larger, largest, magnitude
 from . import newton
+from .differences import Sensitivity, differentiate, evaluate_shifted, set_step
 from .history import row
 from .jacobian import forget_jacobian
-from .rhs import inside
-from .state import LEAST_ATOL, SensitivityBase, State, Verdict
+from .state import State, Verdict
 
-NOISE = 100.0 * ROUNDOFF  # relative, in a difference of f as it shows in a step
-RESOLVED = 1e-3  # of the relative change in a parameter, the part that must show in f
-SCALE_GROWTH = 1e3
+OPENING = 0.01  # at a start, the part of the time scale that the first steps are taken to cover
 
 
-class Sensitivity(SensitivityBase):
-    parameters: Doubles  # the array that fun is given
-    parameter_count: int  # their blocks come first, then one for each initial value
-    scales: Doubles  # the size of each block's parameter
-    natural: Doubles  # the size of each component below which it counts as small
-    change: float  # relative, for a difference
-    order: int  # of the differences: 1, 2 or 4
-    base: Packs  # f at the point, for forward differences
-    other: Packs
+@kernel
+def _likely_step(own: Sensitivity, s: State, y: Packs) -> float:
+    if s.control.started:
+        return s.trial.h
+    rate = ZERO
+    for i in range(s.block_packs):
+        rate = larger(magnitude(own.base[i]) / (magnitude(y[i]) + own.natural[i]), rate)
+    span = abs(s.stops.t - s.history.t)
+    return OPENING * min(1.0 / largest(rate), span if span < math.inf else 1.0)
 
 
-@cold_kernel
-def _shifted(
-    own: Sensitivity, s: State, block: int, t: float, y: Packs, step: float, f: Packs
+def differentiate_all(
+    own: Sensitivity, s: State, t: float, y: Packs, f: Packs, is_again: bool
 ) -> None:
-    """f at y + step·s, with the block's parameter moved by step."""
-    j, direction = block - 1, y + block * s.block_packs
-    for i in range(s.block_packs):
-        s.trial.argument[i] = y[i] + step * direction[i]
-    is_parameter = j < own.parameter_count
-    nominal = own.parameters[j] if is_parameter else 0.0
-    if is_parameter:
-        own.parameters[j] = nominal + step
-    call(s.fun, inside(s, t), s.trial.argument.scalars, f.scalars)
-    if is_parameter:
-        own.parameters[j] = nominal
-    s.counts.difference_calls += 1
-
-
-@kernel
-def _combine(s: State, out: Packs, own_factor: float, other: Packs, factor: float) -> None:
-    for i in range(s.block_packs):
-        out[i] = own_factor * out[i] + factor * other[i]
-
-
-@kernel
-def _set_atol(own: Sensitivity, s: State, block: int, y: Packs, noise: float) -> None:
-    """That of y over the size of the parameter; and no finer than the differences can resolve."""
-    atol, scale = s.settings.atol, own.scales[block - 1]
-    for i in range(s.block_packs):
-        least = noise * magnitude(y[i]) + LEAST_ATOL
-        atol[block * s.block_packs + i] = atol[i] / scale + least
-
-
-@kernel
-def differentiate(own: Sensitivity, s: State, block: int, t: float, y: Packs, f: Packs) -> None:
-    """The block's part of f, from y and its sensitivities."""
-    direction, out = (y + block * s.block_packs).scalars, f + block * s.block_packs
-    reach = 1.0 / own.scales[block - 1] if block <= own.parameter_count else 0.0
-    for k in range(s.n):  # no component, and no parameter, changes by more than its share
-        reach = max(reach, abs(direction[k]) / (abs(y.scalars[k]) + own.natural[k]))
-    step = own.change / reach if reach > 1e-300 else 1.0
-    _shifted(own, s, block, t, y, step, out)
-    if own.order == 1:
-        _combine(s, out, 1.0 / step, own.base, -1.0 / step)
-    else:
-        _shifted(own, s, block, t, y, -step, own.other)
-        _combine(s, out, 0.5 / step, own.other, -0.5 / step)
-    if own.order == 4:  # Richardson's extrapolation, with the difference over twice the step
-        _shifted(own, s, block, t, y, 2.0 * step, own.other)
-        _combine(s, out, 4.0 / 3.0, own.other, -1.0 / (12.0 * step))
-        _shifted(own, s, block, t, y, -2.0 * step, own.other)
-        _combine(s, out, 1.0, own.other, 1.0 / (12.0 * step))
-    _set_atol(own, s, block, y, NOISE / step)
-
-
-def differentiate_all(own: Sensitivity, s: State, t: float, y: Packs, f: Packs) -> None:
-    """Complete an f whose first block is there."""
+    """Complete an f whose first block is there. Within one attempt, σ is chosen once."""
     copy(f, own.base, s.block_packs)
     for block in range(1, s.blocks):
+        if not is_again:
+            set_step(own, s, block, t, y, _likely_step(own, s, y), False)
         differentiate(own, s, block, t, y, f)
+
+
+@kernel
+def _unit(s: State, block: int) -> float:
+    """The finest of the block's tolerances, as a part of that of y."""
+    weights, ratio = s.history.weights, 1.0
+    for k in range(s.n):
+        ratio = max(ratio, (weights + block * s.block_packs).scalars[k] / weights.scalars[k])
+    return 1.0 / ratio
 
 
 def correct(own: Sensitivity, s: State, beta: float, error_constant: float) -> Verdict:
     """Staggered: once y has converged, iterate on each block with the same factors."""
     trial = s.trial
-    if own.order == 1:
-        _shifted(own, s, 1, trial.t, trial.y, 0.0, own.base)
     error_squared = trial.error_squared
+    for i in range(s.block_packs, s.packs):
+        trial.y[i] = trial.predicted[i]
+    evaluate_shifted(own, s, 1, trial.t, trial.y, 0.0, own.base)
     for block in range(1, s.blocks):
-        first = block * s.block_packs
-        copy(trial.predicted + first, trial.y + first, s.block_packs)
+        set_step(own, s, block, trial.t, trial.y, beta * trial.h, True)
         differentiate(own, s, block, trial.t, trial.y, trial.f)
+        s.linear.unit = _unit(s, block) if s.is_matrix_free else 1.0
         verdict = newton.iterate(s, block, beta, error_constant)
+        s.linear.unit = 1.0
         if verdict != Verdict.PASSED:
             forget_jacobian(s)
             return verdict
@@ -114,36 +70,15 @@ def correct(own: Sensitivity, s: State, beta: float, error_constant: float) -> V
     return Verdict.PASSED
 
 
-@kernel
-def _scale(own: Sensitivity, s: State, j: int) -> float:
-    """|p|; or more for a tiny p, such as an offset, that f responds to only on a larger scale."""
-    size = scale = abs(own.parameters[j])
-    if not 0.0 < size < 1.0 / SCALE_GROWTH:
-        return size if size > 0.0 else 1.0
-    _shifted(own, s, j + 1, s.t_start, row(s, 0), 0.0, own.base)
-    while scale < SCALE_GROWTH:
-        scale = min(scale, 1.0)
-        _shifted(own, s, j + 1, s.t_start, row(s, 0), own.change * scale, own.other)
-        for k in range(s.n):
-            before, after = own.base.scalars[k], own.other.scalars[k]
-            if abs(after - before) > RESOLVED * own.change * abs(before):
-                return scale if math.isfinite(after) else size
-        scale *= SCALE_GROWTH
-    return size
-
-
 def begin(own: Sensitivity, s: State) -> None:
     """Set the blocks at the start of a run."""
     y, packs = row(s, 0), s.block_packs
     for i in range(packs, s.packs):
         y[i] = ZERO
     for block in range(1, s.blocks):
+        own.longest[block], own.next_check[block] = math.inf, 0.0
         k = block - 1 - own.parameter_count
-        if k < 0:
-            scale = _scale(own, s, block - 1)
-        else:
+        if k >= 0:
             (y + block * packs).scalars[k] = 1.0
-            scale = abs(y.scalars[k]) + own.natural[k]
-        own.scales[block - 1] = scale
-        _set_atol(own, s, block, y, 0.0)
+            own.initial_sizes[block] = abs(y.scalars[k]) + own.natural.scalars[k]
     copy(y, s.history.y_old, s.packs)

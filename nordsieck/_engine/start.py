@@ -39,7 +39,7 @@ def reset(s: State, t0: float, y0: Doubles, t_end: float) -> bool:
     s.unrecorded, s.halt, s.stopped_by = True, NO_EVENT, NO_EVENT
     s.actions_due, s.failed, control.first_step_limit = False, Status.OK, math.inf
     if s.linear:
-        s.linear.forgets_order = s.linear.has_own_order
+        s.linear.forgets_order, s.linear.unit = s.linear.has_own_order, 1.0
     s.is_incomplete = s.has_constraints or bool(s.sensitivity)
     rewind_stops(s)
     history.t_fraction, history.order, control.order = 0.0, 1, 1
@@ -70,7 +70,7 @@ def _largest(s: State, vector: Packs) -> float:
 def _has_finite_slope(s: State) -> bool:
     """Evaluate at the present point, into the trial's f."""
     copy(row(s, 0), s.trial.argument, s.packs)
-    evaluate_slope(s, s.history.t, row(s, 0), s.trial.f)
+    evaluate_slope(s, s.history.t, row(s, 0), s.trial.f, False)
     return all_finite(s.trial.f, s.packs)
 
 
@@ -92,7 +92,7 @@ def _first_step(s: State) -> float:
         trial.y[i] = trial.argument[i] = y[i] + (s.direction * probe) * trial.f[i]
     if s.has_constraints:  # f off the constraints says nothing about y''
         return probe * ALGEBRAIC_CAUTION
-    evaluate_slope(s, t + s.direction * probe, trial.y, trial.spare)
+    evaluate_slope(s, t + s.direction * probe, trial.y, trial.spare, False)
     if not all_finite(trial.spare, s.packs):
         return probe
     for i in range(s.packs):
@@ -109,12 +109,14 @@ def start(s: State) -> Status:
     """Set out from the start of the span, or from a stop."""
     control = s.control
     control.started = False
+    for i in range(s.packs):
+        s.history.clipped[i] = ZERO
+        s.trial.f[i], row(s, 1)[i] = row(s, 1)[i], ZERO  # `make_consistent` leaves the slope there
+    is_finite = s.has_constraints or _has_finite_slope(s)  # which sets the sensitivities' atol
     set_guard(s)
     for i in range(s.packs):
         s.history.weights[i] = weight(s, i, row(s, 0)[i], row(s, 0)[i])
-        s.history.clipped[i] = ZERO
-        s.trial.f[i], row(s, 1)[i] = row(s, 1)[i], ZERO  # `make_consistent` leaves the slope there
-    if not (s.has_constraints or _has_finite_slope(s)):
+    if not is_finite:
         return Status.NOT_FINITE
     copy(row(s, 0), s.history.last_prediction, s.packs)
     is_given = s.settings.first_step > 0.0 and s.counts.steps == 0

@@ -257,7 +257,7 @@ class SensitivityBase(Isolated):
 
     begin: Callable[..., None]  # (blocks, state): at the start
     differentiate: Callable[..., None]  # (blocks, state, block, t, y, f)
-    differentiate_all: Callable[..., None]  # (blocks, state, t, y, f)
+    differentiate_all: Callable[..., None]  # (blocks, state, t, y, f, is_again)
     correct: Callable[..., Verdict]  # (blocks, state, beta, error_constant): for BDF
 
 

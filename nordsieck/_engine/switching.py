@@ -2,7 +2,7 @@
 
 import math
 
-from .._linear.vectors import norm_squared
+from .._linear.vectors import irregular, norm_squared
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Table
 from . import ringing
@@ -35,7 +35,6 @@ SHORT_STAY = 20  # steps
 REVIEW_INTERVAL = 8
 LONGEST_REVIEW_INTERVAL = 30
 POWER_ITERATIONS = 3
-GOLDEN_RATIO, OFF_CENTRE = (math.sqrt(5.0) - 1.0) / 2.0, 0.9  # for its starting vector
 EASY_PRODUCTS = 3  # of GMRES in a solve; a problem that needs more is stiff
 VERY_STIFF = 10.0  # |hλ| beyond which reviews are rare
 NONSTIFF = 0.4  # Adams takes over when |hλ| is below this
@@ -121,9 +120,8 @@ def _spectral_radius(s: State) -> float:
     """
     trial, linear, weights = s.trial, s.linear, s.history.weights
     v, x = trial.residual, trial.update
-    for k in range(s.n):  # an irregular pattern, with some of every mode in it
-        turns = (k + 1) * GOLDEN_RATIO
-        v.scalars[k] = (2.0 * (turns - int(turns)) - OFF_CENTRE) / weights.scalars[k]
+    for k in range(s.n):
+        v.scalars[k] = irregular(k) / weights.scalars[k]
     for _ in range(POWER_ITERATIONS):
         solve_again(s, v, x)
         for i in range(s.block_packs):

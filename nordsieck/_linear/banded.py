@@ -6,11 +6,10 @@ here, stored by rows with ``lower`` spare places for pivoting to fill. A wide on
 
 import math
 
-from .._native.calls import call
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles, Ints, Packs
 from .._native.lapack import gbtrf, gbtrs
-from .system import LinearSystem, call_at_point, increment, smallest_increment
+from .system import LinearSystem, call_at_point, call_shifted, increment, smallest_increment
 from .vectors import all_finite, copy
 
 PIVOT_THRESHOLD = 0.1  # a diagonal pivot is kept while it is this fraction of the best one
@@ -37,7 +36,7 @@ def _difference(system: Banded, first: int, smallest: float, sign: float) -> boo
     copy(system.y, system.argument, system.packs)
     for j in range(first, n, lower + upper + 1):
         system.argument.scalars[j] += increment(system, j, smallest, sign)
-    call(system.fun, system.t, system.argument.scalars, system.shifted.scalars)
+    call_shifted(system, system.shifted)
     shifted, f = system.shifted.scalars, system.f.scalars
     for j in range(first, n, lower + upper + 1):
         reciprocal = 1.0 / increment(system, j, smallest, sign)

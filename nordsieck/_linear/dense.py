@@ -3,12 +3,11 @@
 Matrices are stored by columns, each padded to whole packs.
 """
 
-from .._native.calls import call
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Ints, Pack, Packs
 from .._native.lapack import getrf, getrs
 from .._native.simd import ZERO, with_lane
-from .system import LinearSystem, call_at_point, increment, smallest_increment
+from .system import LinearSystem, call_at_point, call_shifted, increment, smallest_increment
 from .vectors import all_finite, copy
 
 LANES = Pack.lanes
@@ -30,7 +29,7 @@ def _difference(system: Dense, j: int, change: float) -> bool:
     column = system.jacobian + j * system.packs
     copy(system.y, system.argument, system.packs)
     system.argument.scalars[j] += change
-    call(system.fun, system.t, system.argument.scalars, column.scalars)
+    call_shifted(system, column)
     for i in range(system.packs):
         column[i] = (column[i] - system.f[i]) * (1.0 / change)
     return all_finite(column, system.packs)

@@ -8,15 +8,20 @@ import math
 
 from .._native.calls import Callback, call
 from .._native.compiler import cold_kernel, kernel
-from .._native.datatypes import Doubles, Pack, Packs, Ref
+from .._native.datatypes import Doubles, Packs, Ref
 from .._native.simd import ZERO
 from .mass import times_mass
 from .system import ROOT_ROUNDOFF, LinearSystem, ask_python
-from .vectors import all_finite, copy, inner, norm_squared
+from .vectors import all_finite, copy, inner, irregular, norm_squared
 
 DIMENSION = 20
 CYCLES = 4
 RESIDUAL = 0.003  # to be reached, both in tolerances and as a part of the right-hand side
+FINEST_UNIT = 1e-12  # of the right-hand side
+# A constraint that is a sum of rows shows in the residual only by a factor of γ. So the first cycle
+# goes this far beyond the goal, if it can.
+CONSTRAINED = 1e-5
+PROBES = 2  # for the sizes of rows; one could happen to cancel
 LEAST_SIZE = 1e3  # of y, in tolerances, as far as differences are concerned
 VERY_STIFF = 1e4  # ‖γJv‖/‖v‖
 CENTRAL_WIDENING = 400.0
@@ -30,8 +35,8 @@ class Krylov(LinearSystem):
     behind: Packs
     is_central: bool  # for the rest of this solve
     right_side: Packs
-    row_scales: Packs  # the largest entry in each row of M
-    row_shifts: Packs  # one where that is zero
+    mass_sizes: Packs  # the largest entry in each row of M
+    row_sizes: Packs  # the same; but where that is zero, the size of the row of γJ
     triangle: Doubles  # the Hessenberg matrix after the rotations, by columns of DIMENSION + 1
     cosines: Doubles
     sines: Doubles
@@ -52,18 +57,13 @@ def _norm(system: Krylov, v: Packs) -> float:
     return math.sqrt(norm_squared(v, system.weights, system.packs))
 
 
-@kernel
-def _row_size(system: Krylov, i: int) -> Pack:
-    return system.row_scales[i] + abs(system.gamma) * system.row_shifts[i]
-
-
 @cold_kernel
 def _equations(system: Krylov, v: Packs, out: Packs) -> Packs:
-    """Divide each row by the size of its part of M, or by γ if it has none."""
+    """Divide each row by its size, so that the units of an equation do not matter."""
     if not system.mass:
         return v
     for i in range(system.packs):
-        out[i] = v[i] / _row_size(system, i)
+        out[i] = v[i] / system.row_sizes[i]
     return out
 
 
@@ -72,7 +72,7 @@ def _preconditioned(system: Krylov, v: Packs) -> Packs:
     if not system.set_up:
         return v
     for i in range(system.packs):
-        system.argument[i] = v[i] * _row_size(system, i) if system.mass else v[i]
+        system.argument[i] = v[i] * system.row_sizes[i] if system.mass else v[i]
     call(system.precondition, system.t, system.argument.scalars, system.direction.scalars)
     return system.direction
 
@@ -119,6 +119,28 @@ def _multiply(system: Krylov, v: Packs, perturbation: float, out: Packs) -> None
     for i in range(system.packs):
         out[i] = product[i] - system.gamma * out[i]
     _equations(system, out, out)
+
+
+@cold_kernel
+def _measure_constraints(system: Krylov, perturbation: float) -> None:
+    """See how far each row without mass moves when every y moves by about its tolerance."""
+    weights, sizes, mass = (
+        system.weights.scalars,
+        system.row_sizes.scalars,
+        system.mass_sizes.scalars,
+    )
+    v, response = _vector(system, 0), _vector(system, 1)
+    copy(system.mass_sizes, system.row_sizes, system.packs)
+    for probe in range(PROBES):
+        for k in range(system.n):
+            v.scalars[k] = irregular(k + probe * system.n) / weights[k]
+        _difference(system, v, perturbation / _norm(system, v), response)
+        for k in range(system.n):
+            if mass[k] == 0.0:
+                sizes[k] = max(sizes[k], abs(system.gamma * response.scalars[k]) * weights[k])
+    for k in range(system.n):
+        if not 0.0 < sizes[k] < math.inf:
+            sizes[k] = abs(system.gamma)
 
 
 @kernel
@@ -175,12 +197,15 @@ def solve(system: Krylov, b: Packs, x: Packs) -> bool:
     first = _vector(system, 0)
     perturbation = ROOT_ROUNDOFF * max(_norm(system, system.y), LEAST_SIZE)
     system.products, system.is_central = 0, False
+    has_constraints = bool(system.mass) and system.mass.is_singular
+    if has_constraints:
+        _measure_constraints(system, perturbation)
     b = _equations(system, b, system.right_side)
     copy(b, first, system.packs)
     for i in range(system.packs):
         x[i] = ZERO
     residual = _normalise(system, first)
-    goal = RESIDUAL * min(residual, 1.0)
+    goal = RESIDUAL * min(residual, max(system.unit, FINEST_UNIT * residual))
     for cycle in range(CYCLES):
         if cycle > 0:
             _multiply(system, x, perturbation, first)
@@ -188,7 +213,8 @@ def solve(system: Krylov, b: Packs, x: Packs) -> bool:
                 first[i] = b[i] - first[i]
             residual = _normalise(system, first)
         system.projected[0], count = residual, 0
-        while count < DIMENSION and residual > goal:
+        aim = CONSTRAINED * goal if has_constraints and cycle == 0 else goal
+        while count < min(DIMENSION, system.n) and residual > aim:
             residual = _extend(system, count, perturbation)
             count += 1
         _add_solution(system, count, x)

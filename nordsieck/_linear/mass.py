@@ -11,7 +11,7 @@ class MassMatrix(Struct):
     values: Doubles
     is_singular: bool
     algebraic: Packs  # one for each component that the constraints move, and else zero
-    product: Packs  # the last one
+    product: Packs  # the last one; also scratch while J is formed
 
 
 @cold_kernel

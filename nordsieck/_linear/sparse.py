@@ -6,12 +6,12 @@ Each node gathers its entries, and what its children left over, into a dense fro
 its own unknowns; and leaves the rest of the front on a stack for its parent.
 """
 
-from .._native.calls import Callback, call
+from .._native.calls import Callback
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles, Ints, Pack, Packs, Ref
 from .._native.simd import ZERO, total
 from .fronts import eliminate, subtract_multiple
-from .system import LinearSystem, ask_python, increment, smallest_increment
+from .system import LinearSystem, ask_python, call_shifted, increment, smallest_increment
 from .vectors import all_finite, copy
 
 LANES = Pack.lanes
@@ -58,7 +58,7 @@ def _difference(system: Sparse, group: int, smallest: float, sign: float) -> boo
     for k in range(first, last):
         j = system.grouped[k]
         system.argument.scalars[j] += increment(system, j, smallest, sign)
-    call(system.fun, system.t, system.argument.scalars, system.shifted.scalars)
+    call_shifted(system, system.shifted)
     shifted, f = system.shifted.scalars, system.f.scalars
     for k in range(first, last):
         j = system.grouped[k]

@@ -6,13 +6,12 @@ from collections.abc import Callable
 from .._native.calls import Callback, call
 from .._native.compiler import kernel
 from .._native.datatypes import Doubles, Isolated, Packs, Ref
-from .._native.simd import bits_of, from_bits
+from .._native.simd import power_of_two_below
 from .mass import MassMatrix
 from .vectors import ROUNDOFF, copy, norm_squared
 
 ROOT_ROUNDOFF = math.sqrt(ROUNDOFF)
 ROUNDING_MARGIN = 1000.0
-EXPONENT = 0x7FF << 52
 LARGEST_ATOL = 1e100  # stands in for infinity
 UNLIMITED = 1e-10 * LARGEST_ATOL  # such a tolerance only exempts its component from the error test
 TINIEST = 1e-305
@@ -30,7 +29,7 @@ class LinearSystem(Isolated):
     fun: Ref[Callback]
     jac: Ref[Callback]
     mass: Ref[MassMatrix]  # in the place of I; null for I itself
-    least_change: float  # for differences of algebraic equations, while forming J
+    least_change: float  # for differences of algebraic equations; zero if there are none
     weights: Packs  # of the error norm
     argument: Packs  # scratch for calls of fun and jac
     # The point at which to form J, and the step for which to factor.
@@ -41,6 +40,7 @@ class LinearSystem(Isolated):
     gamma: float
     # A matrix-free solver is given these for every solve, and counts the products that it takes.
     products: int
+    unit: float  # a tolerance of the unknowns, in those of y
     has_own_order: bool  # of pivots, chosen for this run's values, and so not for the next run
     forgets_order: bool
 
@@ -71,9 +71,30 @@ def increment(system: LinearSystem, j: int, smallest: float, sign: float) -> flo
     y, tolerance = system.y.scalars[j], 1.0 / system.weights.scalars[j]
     if tolerance > UNLIMITED * (1.0 + abs(y)):
         tolerance = 1.0
-    size = max(ROOT_ROUNDOFF * abs(y), smallest * tolerance, min(system.least_change, tolerance))
-    size = sign * from_bits(bits_of(max(size, TINIEST)) & EXPONENT)  # a power of two rounds least
+    size = max(ROOT_ROUNDOFF * abs(y), smallest * tolerance)
+    size = max(size, min(system.least_change, tolerance))
+    size = sign * power_of_two_below(max(size, TINIEST))  # which rounds least
     return (y + (size if y >= 0.0 else -size)) - y
+
+
+@kernel
+def call_shifted(system: LinearSystem, out: Packs) -> None:
+    """f at the argument, which is y plus some increments.
+
+    Those that constraints need can be large beside a small component. A second call, at twice the
+    distance, then takes the curvature of f out of the result.
+    """
+    if not system.least_change > 0.0:
+        call(system.fun, system.t, system.argument.scalars, out.scalars)
+        return
+    far = system.mass.product
+    for i in range(system.packs):
+        far[i] = 2.0 * system.argument[i] - system.y[i]
+    call(system.fun, system.t, system.argument.scalars, out.scalars)
+    copy(far, system.argument, system.packs)
+    call(system.fun, system.t, system.argument.scalars, far.scalars)
+    for i in range(system.packs):
+        out[i] -= 0.5 * ((far[i] - out[i]) - (out[i] - system.f[i]))
 
 
 @kernel

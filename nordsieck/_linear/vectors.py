@@ -1,5 +1,6 @@
 """Operations on whole padded vectors."""
 
+import math
 import sys
 
 from .._native.compiler import kernel
@@ -7,6 +8,14 @@ from .._native.datatypes import Packs
 from .._native.simd import ZERO, square, total
 
 ROUNDOFF = sys.float_info.epsilon
+GOLDEN_RATIO, OFF_CENTRE = (math.sqrt(5.0) - 1.0) / 2.0, 0.9
+
+
+@kernel
+def irregular(k: int) -> float:
+    """Entry k of a vector that has some of every mode in it, the constant one too."""
+    turns = (k + 1) * GOLDEN_RATIO
+    return 2.0 * (turns - int(turns)) - OFF_CENTRE
 
 
 @kernel

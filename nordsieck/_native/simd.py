@@ -157,6 +157,12 @@ def from_bits(builder: Any, bits: int) -> float:
 
 
 @instruction
+def power_of_two_below(builder: Any, number: float) -> float:
+    """The greatest that does not exceed a positive number."""
+    return builder.bitcast(builder.and_(builder.bitcast(number, INT), INT(0x7FF << 52)), DOUBLE)
+
+
+@instruction
 def gather(builder: Any, vector: Packs, i: int) -> Pack:
     """Load a pack one lane at a time, as a user's function has just stored it.
 
