@@ -33,7 +33,7 @@ def run(name, rtol, method="auto"):
 
 # At rtol 1e-8: the fewest correct digits, and the most calls.
 EXPECTED = {
-    "rober": (7, 2400), "hires": (6.5, 1100), "vdpol": (7, 3800), "orego": (6, 7500),
+    "rober": (7, 2700), "hires": (6.5, 1100), "vdpol": (7, 3800), "orego": (6, 7500),
     "pollu": (7, 750), "e5": (3.5, 6000), "detest_b5": (7, 1700), "vdp1000": (6, 4500),
     "pleiades": (4, 1400), "arenstorf": (3.5, 1100), "kepler": (4, 1500), "rigid_body": (6.5, 480),
     "lotka_volterra": (6.5, 650), "lorenz": (5, 1200), "bruss1d": (7, 900), "bruss2d": (6.5, 2600),
@@ -189,6 +189,18 @@ def test_stiffness_that_ends_does_not_freeze_the_solution(method, rtol, switch):
 
         result = nordsieck.solve_ivp(fun, (0, 4), [1, 0], method, rtol=rtol)
         assert_allclose(result.y[0, -1], np.exp(-0.9), rtol=0.05)
+
+
+@pytest.mark.parametrize("method", ["auto", "bdf"])
+@pytest.mark.parametrize("release", [1.0, 2.7])
+def test_release_is_noticed_when_the_residual_looks_as_before(method, release):
+    def held(t, y, rate):
+        return rate * (t < release) * (1 - y) + np.cos(t)
+
+    for rate in np.logspace(2, 9, 57):
+        result = nordsieck.solve_ivp(held, (0, 10), [1], method, args=(rate,), rtol=1e-4)
+        exact = 1 + np.cos(release) / rate + np.sin(10) - np.sin(release)
+        assert_allclose(result.y[0, -1], exact, atol=0.01)
 
 
 @pytest.mark.parametrize("jac", [[[-1e4]], lambda t, y: [[-1e4]], lambda t, y: [[0]]])

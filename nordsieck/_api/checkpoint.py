@@ -18,10 +18,7 @@ SCALARS = {
     "stops": "next t low high",
     "history": "order family t t_fraction h t_old",
     "control": "started h order family wait level verdict failures creeping first_step_limit",
-    "newton": (
-        "gamma has_jacobian age gamma_at_jacobian elapsed staleness checks_due wasted "
-        "residual_rate_squared removed_squared"
-    ),
+    "newton": "gamma has_jacobian age elapsed staleness checks_due wasted",
     "switch": "limited_steps votes next_review patience switched_at t",
     "ringing": "next_look t h missed calm_for longest_step tolerated damped grown_to",
     "watch": "next_sample samples laboured t step_limit",
@@ -30,7 +27,6 @@ SCALARS = {
 VECTORS = {
     "settings": "atol",
     "history": "weights least_atol y_old last_prediction clipped",
-    "newton": "y_at_jacobian",
 }
 EVENT = (
     "occurrences t g slope fresh_zero is_root side last_root noise is_leaving is_due "

@@ -13,7 +13,6 @@ _TABLES = {"history": ["ages"], "trial": ["inverse_xi", "l", "xi", "invisible"]}
 _VECTORS = {
     "settings": ["rtol", "atol"],
     "history": ["weights", "least_atol", "y_old", "last_prediction", "clipped"],
-    "newton": ["y_at_jacobian"],
     "trial": [
         "predicted", "slope", "correction", "y", "f", "argument", "residual", "update", "spare",
         "allowed", "clipped",

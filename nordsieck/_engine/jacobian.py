@@ -15,9 +15,7 @@ from .state import State, Verdict
 FRESH_RATE = 0.02  # until it has been measured, by this much per step as long as the first
 CHECKS_AFTER_RESTART = 2  # steps in which it is measured in any case
 JACOBIAN_LIFE = 60.0  # steps
-JACOBIAN_REACH = 30.0  # the growth in γ after which J is no longer trusted
 LEAD = 0.6  # as a part of the drift in γ that factors can bear
-FAR = 0.5  # a relative change in a component
 WASTE_ALLOWANCE = 1.0  # wasted iterations, as a multiple of the cost of a new J
 
 _as_dense = view_as(Dense)
@@ -33,26 +31,13 @@ def is_outdated(s: State, gamma: float) -> bool:
 
 
 @kernel
-def _has_moved(s: State) -> bool:
-    """Whether any component is far from where J was formed."""
-    now, then = s.trial.predicted.scalars, s.newton.y_at_jacobian.scalars
-    for k in range(s.n):
-        size = max(abs(now[k]), abs(then[k])) + s.settings.atol.scalars[k]
-        if abs(now[k] - then[k]) > FAR * size:
-            return True
-    return False
-
-
-@kernel
-def _jacobian_is_due(s: State, gamma: float) -> bool:
+def _jacobian_is_due(s: State) -> bool:
     newton = s.newton
     if not newton.has_jacobian:
         return True
     return not newton.constant_jacobian and (
         newton.age >= JACOBIAN_LIFE + newton.form_cost
         or newton.wasted > WASTE_ALLOWANCE * newton.form_cost
-        # A J from a fast transient can be far too large, which makes every update look small.
-        or (gamma / newton.gamma_at_jacobian > JACOBIAN_REACH and _has_moved(s))
     )
 
 
@@ -68,10 +53,9 @@ def set_point(s: State, gamma: float) -> None:
 
 
 @kernel
-def _note_new_jacobian(s: State, gamma: float) -> None:
+def _note_new_jacobian(s: State) -> None:
     newton = s.newton
-    newton.has_jacobian, newton.gamma_at_jacobian = True, gamma
-    newton.residual_rate_squared = newton.removed_squared = 0.0
+    newton.has_jacobian = True
     newton.age, newton.wasted, newton.elapsed = 0, 0.0, abs(s.trial.h)
     newton.staleness, newton.checks_due = FRESH_RATE / newton.elapsed, 0
 
@@ -94,7 +78,7 @@ def renew(s: State, gamma: float) -> Verdict:
     if not all_finite(s.trial.f, s.block_packs):
         return Verdict.NOT_FINITE
     set_point(s, gamma)
-    if _jacobian_is_due(s, gamma):
+    if _jacobian_is_due(s):
         newton.has_jacobian = False
         calls = s.fun.count
         formed = s.linear.form(s.linear)
@@ -103,8 +87,7 @@ def renew(s: State, gamma: float) -> Verdict:
         if not formed:
             return Verdict.JACOBIAN_NOT_FINITE
         set_point(s, gamma)  # forming J may have brought in another solver
-        _note_new_jacobian(s, gamma)
-        copy(s.trial.predicted, newton.y_at_jacobian, s.block_packs)
+        _note_new_jacobian(s)
     s.linear.gamma = ahead
     s.counts.factorizations += 1
     s.pause_at -= int(newton.factor_cost)

@@ -29,10 +29,8 @@ DIVERGENT_RATE = 0.9
 RATE_MEMORY = 0.1  # a measurement lowers the expected rate by no more than this factor
 TRUSTED_RATE = 0.6  # beyond this, it is measured however small the first update is
 DAMPED = 8.0  # ‖residual‖/‖update‖ beyond which a step leans on J
-JUMP = 5.0  # a change in residual/h from one step to the next
-GROWN = 3.0  # a rise in the residual since the iteration was last seen to remove one
-SLIGHT_UPDATE = 0.01
-STUCK, REMOVED = 0.8**2, 0.3**2  # of a residual, squared: what one iteration leaves
+RISKED = 1.0  # the largest residual, in tolerances, that such a step takes J's word for
+STUCK = 0.8  # of a residual: what an iteration that is not working leaves
 NOISE = 100.0 * ROUNDOFF  # an update this small beside y says nothing about convergence
 
 
@@ -82,21 +80,12 @@ def _is_noise(s: State, update_squared: float) -> bool:
 def _is_suspect(s: State, residual_squared: float, update_squared: float) -> bool:
     """Whether a first update may be small only because J is far too large.
 
-    That happens when stiffness ends abruptly, and would freeze the solution unnoticed. It shows
-    as a residual that J cuts down hard, and that has jumped, has grown since J was last seen to
-    work, or is cut to next to nothing.
+    That happens when stiffness ends abruptly, and would freeze the solution unnoticed. The step
+    would then be wrong by as much as its residual. No comparison with earlier steps tells that
+    case from a stiff one reliably; only a second call of f does.
     """
-    newton = s.newton
-    before, now = newton.residual_rate_squared, residual_squared / (s.trial.h * s.trial.h)
-    is_steady = before < JUMP * JUMP * now and now < JUMP * JUMP * before
-    newton.residual_rate_squared = now
-    leans_on_j = residual_squared > max(DAMPED * DAMPED * update_squared, ITERATION_TOLERANCE**2)
-    if newton.age == 0:
-        return leans_on_j and newton.has_user_jacobian
-    if not leans_on_j:
-        return False
-    has_grown = residual_squared > GROWN * GROWN * newton.removed_squared
-    return has_grown or not is_steady or update_squared < SLIGHT_UPDATE * SLIGHT_UPDATE
+    is_trusted = s.newton.age == 0 and not s.newton.has_user_jacobian
+    return not is_trusted and residual_squared > max(DAMPED**2 * update_squared, RISKED**2)
 
 
 @cold_kernel
@@ -131,14 +120,10 @@ def _evaluate_again(s: State, block: int) -> Packs:
 
 
 @kernel
-def _is_stuck(s: State, iteration: int, residual_squared: float, last_squared: float) -> bool:
+def _is_stuck(s: State, residual_squared: float, last_squared: float) -> bool:
     """One stuck component can hide among the updates of the others, but not its residual."""
-    newton = s.newton
-    if newton.age == 0:  # a new J is not under suspicion, and vouches for nothing later
-        return False
-    if iteration == 1:
-        newton.removed_squared = last_squared if residual_squared < REMOVED * last_squared else 0.0
-    return residual_squared > ITERATION_TOLERANCE**2 and residual_squared > STUCK * last_squared
+    least = max(ITERATION_TOLERANCE**2, STUCK**2 * last_squared)
+    return s.newton.age > 0 and residual_squared > least
 
 
 @kernel
@@ -187,9 +172,7 @@ def iterate(s: State, block: int, beta: float, error_constant: float) -> Verdict
         else:
             newton.wasted += (iteration > 1 or not is_check) / s.blocks
             rate = math.sqrt(update_squared / last_update_squared)
-            is_stuck = block == 0 and _is_stuck(
-                s, iteration, residual_squared, last_residual_squared
-            )
+            is_stuck = block == 0 and _is_stuck(s, residual_squared, last_residual_squared)
             if is_stuck or not rate <= DIVERGENT_RATE:
                 return _without_progress(s, block, residual_squared, update_squared)
             if _has_converged(update_squared, _remember_rate(s, rate, expected, elapsed)):

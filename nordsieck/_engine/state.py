@@ -129,11 +129,7 @@ class Newton(Struct):
     has_jacobian: bool
     constant_jacobian: bool
     has_user_jacobian: bool  # which may be wrong
-    residual_rate_squared: float  # (‖residual‖/h)² at the last prediction
-    removed_squared: float  # ‖residual‖² that the iteration was last seen to remove
     age: int  # of J, in steps
-    gamma_at_jacobian: float
-    y_at_jacobian: Packs
     elapsed: float  # the time since J was formed, and a head start
     staleness: float  # the rate of convergence is taken to be this times elapsed
     checks_due: int  # steps that must measure that rate
