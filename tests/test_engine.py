@@ -207,3 +207,15 @@ def test_release_is_noticed_when_the_residual_looks_as_before(method, release):
 def test_wrong_jacobian_costs_time_but_not_the_answer(jac):
     result = nordsieck.solve_ivp(lambda t, y: -y, (0, 1), [1], "bdf", jac=jac)
     assert_allclose(result.y[0, -1], np.exp(-1), rtol=0.03)
+
+
+@pytest.mark.parametrize("method", ["adams", "bdf"])
+def test_both_compilations_of_the_step_agree(method):
+    def forced_pendulum(t, y):
+        return y[1], np.cos(t) - np.sin(y[0]) - y[1]
+
+    small, general = (nordsieck.Solver(forced_pendulum, 0, [1, 0], method=method) for _ in range(2))
+    assert small._state.is_small
+    general._state.is_small = False
+    assert_allclose(small.advance(5), general.advance(5), rtol=1e-8)
+    assert small.stats == general.stats
