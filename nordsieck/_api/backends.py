@@ -168,7 +168,7 @@ class KrylovBackend(Backend):
         self.hold(basis=aligned_zeros(size * self.width), direction=aligned_zeros(self.width))
         self.hold(triangle=np.zeros(size * size), projected=np.zeros(size))
         self.hold(behind=aligned_zeros(self.width))
-        self.hold(cosines=np.zeros(size), sines=np.zeros(size))
+        self.hold(cosines=np.zeros(size), sines=np.zeros(size), parts=np.zeros(size))
         if mass is not None:
             sizes = np.ones(self.width)
             sizes[: self.n] = abs(mass).max(axis=1).toarray().ravel()

@@ -13,7 +13,7 @@ from scipy import LowLevelCallable
 
 from .._engine.state import State
 from .._native import adaptors
-from .._native.adaptors import UNSET, NativeCallback
+from .._native.adaptors import LANES, UNSET, NativeCallback
 from .._native.calls import Callback, call
 from .._native.compiler import Native, build
 from .._native.cpython import PythonCallback, invoke_python
@@ -102,8 +102,8 @@ class _NativeBinding(Binding):
         struct.spare_rows = role.spare_rows
         struct.rows = role.shape[0] if role.shape else 1
         if role.in_place:
-            self._blank = aligned_zeros(padded(struct.outputs))
-            self._blank[: struct.outputs] = UNSET
+            self._blank = aligned_zeros(LANES)
+            self._blank[: struct.outputs % LANES or LANES] = UNSET
             struct.blank = address_of(self._blank)
 
 

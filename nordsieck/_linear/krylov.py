@@ -9,10 +9,10 @@ import math
 from .._native.calls import Callback, call
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles, Packs, Ref
-from .._native.simd import ZERO
+from .._native.simd import ZERO, square, total
 from .mass import times_mass
 from .system import ROOT_ROUNDOFF, LinearSystem, ask_python
-from .vectors import all_finite, copy, inner, irregular, norm_squared
+from .vectors import copy, inner, irregular, norm_squared
 
 DIMENSION = 20
 CYCLES = 4
@@ -22,6 +22,10 @@ FINEST_UNIT = 1e-12  # of the right-hand side
 # goes this far beyond the goal, if it can.
 CONSTRAINED = 1e-5
 PROBES = 2  # for the sizes of rows; one could happen to cancel
+# Long vectors come from main memory. Classical Gram-Schmidt reads each the least often, a tile at
+# a time. It needs a second pass only where the residual is to fall below this part of itself.
+ONE_PASS = 1e-5
+TILE = 16  # packs
 LEAST_SIZE = 1e3  # of y, in tolerances, as far as differences are concerned
 VERY_STIFF = 1e4  # ‖γJv‖/‖v‖
 CENTRAL_WIDENING = 400.0
@@ -38,6 +42,7 @@ class Krylov(LinearSystem):
     mass_sizes: Packs  # the largest entry in each row of M
     row_sizes: Packs  # the same; but where that is zero, the size of the row of γJ
     triangle: Doubles  # the Hessenberg matrix after the rotations, by columns of DIMENSION + 1
+    parts: Doubles  # of a vector, along the basis
     cosines: Doubles
     sines: Doubles
     projected: Doubles  # the right-hand side in the rotated basis
@@ -77,48 +82,49 @@ def _preconditioned(system: Krylov, v: Packs) -> Packs:
     return system.direction
 
 
-@cold_kernel
-def _evaluate_along(system: Krylov, v: Packs, sigma: float, out: Packs) -> bool:
+@kernel
+def _evaluate_along(system: Krylov, v: Packs, sigma: float, out: Packs) -> None:
     for i in range(system.packs):
         system.argument[i] = system.y[i] + sigma * v[i]
     call(system.fun, system.t, system.argument.scalars, out.scalars)
     system.products += 1
-    return all_finite(out, system.packs)
-
-
-@kernel
-def _difference(system: Krylov, v: Packs, sigma: float, out: Packs) -> None:
-    """out = Jv. If f is not finite on one side of y, the other is used."""
-    behind, wide = system.behind, CENTRAL_WIDENING * sigma
-    if (
-        system.is_central
-        and _evaluate_along(system, v, wide, out)
-        and _evaluate_along(system, v, -wide, behind)
-    ):
-        width = 2.0 * wide
-    else:
-        behind, width = system.f, sigma
-        if not _evaluate_along(system, v, sigma, out):
-            _evaluate_along(system, v, -sigma, out)
-            width = -sigma
-    for i in range(system.packs):
-        out[i] = (out[i] - behind[i]) * (1.0 / width)
 
 
 @cold_kernel
-def _multiply(system: Krylov, v: Packs, perturbation: float, out: Packs) -> None:
-    """out = (I − γJ)v."""
-    size = _norm(system, v)
-    while True:
-        _difference(system, v, perturbation / size if size > 0.0 else 1.0, out)
-        # γJ magnifies the error of a difference, until a one-sided one has no digit left.
-        if system.is_central or not abs(system.gamma) * _norm(system, out) > VERY_STIFF * size:
-            break
-        system.is_central = True
-    product = times_mass(system.mass, v) if system.mass else v
+def _difference(
+    system: Krylov, v: Packs, sigma: float, is_central: bool, mass_v: Packs, out: Packs
+) -> float:
+    """out = Mv − γJv. Return ‖γJv‖, which is not finite if f was not."""
+    _evaluate_along(system, v, sigma, out)
+    behind, scale = system.f, system.gamma / sigma
+    if is_central:
+        _evaluate_along(system, v, -sigma, system.behind)
+        behind, scale = system.behind, 0.5 * scale
+    squares = ZERO
     for i in range(system.packs):
-        out[i] = product[i] - system.gamma * out[i]
-    _equations(system, out, out)
+        change = (out[i] - behind[i]) * scale
+        squares += square(change * system.weights[i])
+        out[i] = mass_v[i] - change
+    return math.sqrt(total(squares))
+
+
+@kernel
+def _one_sided(system: Krylov, v: Packs, sigma: float, mass_v: Packs, out: Packs) -> float:
+    change = _difference(system, v, sigma, False, mass_v, out)
+    return change if change < math.inf else _difference(system, v, -sigma, False, mass_v, out)
+
+
+@cold_kernel
+def _multiply(system: Krylov, v: Packs, size: float, perturbation: float, out: Packs) -> None:
+    """out = (M − γJ)v, given ‖v‖. If f is not finite on one side of y, the other is used."""
+    sigma, wide = perturbation / size if size > 0.0 else 1.0, CENTRAL_WIDENING
+    mass_v = times_mass(system.mass, v) if system.mass else v
+    if not system.is_central:
+        change = _one_sided(system, v, sigma, mass_v, out)
+        # γJ magnifies the error of a difference, until a one-sided one has no digit left.
+        system.is_central = change > VERY_STIFF * size
+    if system.is_central and not _difference(system, v, wide * sigma, True, mass_v, out) < math.inf:
+        _one_sided(system, v, sigma, mass_v, out)
 
 
 @cold_kernel
@@ -134,35 +140,64 @@ def _measure_constraints(system: Krylov, perturbation: float) -> None:
     for probe in range(PROBES):
         for k in range(system.n):
             v.scalars[k] = irregular(k + probe * system.n) / weights[k]
-        _difference(system, v, perturbation / _norm(system, v), response)
+        _multiply(system, v, _norm(system, v), perturbation, response)
         for k in range(system.n):
             if mass[k] == 0.0:
-                sizes[k] = max(sizes[k], abs(system.gamma * response.scalars[k]) * weights[k])
+                sizes[k] = max(sizes[k], abs(response.scalars[k]) * weights[k])
     for k in range(system.n):
         if not 0.0 < sizes[k] < math.inf:
             sizes[k] = abs(system.gamma)
 
 
 @kernel
-def _normalise(system: Krylov, v: Packs) -> float:
-    size = _norm(system, v)
+def _divide(system: Krylov, v: Packs, size: float) -> None:
     if size > 0.0:
         for i in range(system.packs):
             v[i] *= 1.0 / size
-    return size
+
+
+@cold_kernel
+def _subtract_basis(system: Krylov, count: int, parts: Doubles, v: Packs) -> float:
+    """v −= Σ parts[j]·(basis vector j). Return the norm of what is left."""
+    squares = 0.0
+    for first in range(0, system.packs, TILE):
+        tile, packs = v + first, min(TILE, system.packs - first)
+        for j in range(count):
+            old, part = _vector(system, j) + first, parts[j]
+            for i in range(packs):
+                tile[i] -= part * old[i]
+        squares += norm_squared(tile, system.weights + first, packs)
+    return math.sqrt(squares)
+
+
+@cold_kernel
+def _orthogonalise(system: Krylov, count: int, column: Doubles) -> float:
+    """One pass of classical Gram-Schmidt on the next vector. Add its parts to the column."""
+    new, parts = _vector(system, count), system.parts
+    for j in range(count):
+        parts[j] = 0.0
+    for first in range(0, system.packs, TILE):
+        weights, packs = system.weights + first, min(TILE, system.packs - first)
+        for j in range(count):
+            parts[j] += inner(new + first, _vector(system, j) + first, weights, packs)
+    for j in range(count):
+        column[j] += parts[j]
+    return _subtract_basis(system, count, parts, new)
 
 
 @kernel
-def _extend(system: Krylov, k: int, perturbation: float) -> float:
-    """Add a vector to the basis by modified Gram-Schmidt, and return the least residual."""
+def _extend(system: Krylov, k: int, perturbation: float, passes: int) -> float:
+    """Add a vector to the basis, and return the least residual."""
     new, column = _vector(system, k + 1), system.triangle + k * (DIMENSION + 1)
-    _multiply(system, _preconditioned(system, _vector(system, k)), perturbation, new)
+    v = _preconditioned(system, _vector(system, k))
+    _multiply(system, v, _norm(system, v) if system.set_up else 1.0, perturbation, new)
+    _equations(system, new, new)
     for j in range(k + 1):
-        old = _vector(system, j)
-        column[j] = part = inner(new, old, system.weights, system.packs)
-        for i in range(system.packs):
-            new[i] -= part * old[i]
-    below = _normalise(system, new)
+        column[j] = 0.0
+    below = 0.0
+    for _ in range(passes):
+        below = _orthogonalise(system, k + 1, column)
+    _divide(system, new, below)
     for j in range(k):
         c, s = system.cosines[j], system.sines[j]
         column[j], column[j + 1] = (
@@ -178,19 +213,34 @@ def _extend(system: Krylov, k: int, perturbation: float) -> float:
 
 @kernel
 def _add_solution(system: Krylov, count: int, x: Packs) -> None:
-    weights, combination = system.projected, _vector(system, count)
+    parts, combination = system.projected, _vector(system, count)
+    for k in range(count - 1, -1, -1):
+        column = system.triangle + k * (DIMENSION + 1)
+        parts[k] /= -column[k]
+        for j in range(k):
+            parts[j] += parts[k] * column[j]
+    if not system.set_up:
+        _subtract_basis(system, count, parts, x)
+        return
     for i in range(system.packs):
         combination[i] = ZERO
-    for k in range(count - 1, -1, -1):
-        column, vector = system.triangle + k * (DIMENSION + 1), _vector(system, k)
-        weight = weights[k] / column[k]
-        for j in range(k):
-            weights[j] -= weight * column[j]
-        for i in range(system.packs):
-            combination[i] += weight * vector[i]
+    _subtract_basis(system, count, parts, combination)
     change = _preconditioned(system, combination)
     for i in range(system.packs):
         x[i] += change[i]
+
+
+@kernel
+def _run_cycle(system: Krylov, residual: float, aim: float, perturbation: float, x: Packs) -> float:
+    """Improve x, whose residual is the first vector and has this norm. Return the new norm."""
+    passes = 1 if aim > ONE_PASS * residual else 2
+    _divide(system, _vector(system, 0), residual)
+    system.projected[0], count = residual, 0
+    while count < min(DIMENSION, system.n) and residual > aim:
+        residual = _extend(system, count, perturbation, passes)
+        count += 1
+    _add_solution(system, count, x)
+    return residual
 
 
 def solve(system: Krylov, b: Packs, x: Packs) -> bool:
@@ -201,23 +251,19 @@ def solve(system: Krylov, b: Packs, x: Packs) -> bool:
     if has_constraints:
         _measure_constraints(system, perturbation)
     b = _equations(system, b, system.right_side)
-    copy(b, first, system.packs)
     for i in range(system.packs):
-        x[i] = ZERO
-    residual = _normalise(system, first)
+        first[i], x[i] = b[i], ZERO
+    residual = _norm(system, first)
     goal = RESIDUAL * min(residual, max(system.unit, FINEST_UNIT * residual))
     for cycle in range(CYCLES):
         if cycle > 0:
-            _multiply(system, x, perturbation, first)
+            _multiply(system, x, _norm(system, x), perturbation, first)
+            _equations(system, first, first)
             for i in range(system.packs):
                 first[i] = b[i] - first[i]
-            residual = _normalise(system, first)
-        system.projected[0], count = residual, 0
+            residual = _norm(system, first)
         aim = CONSTRAINED * goal if has_constraints and cycle == 0 else goal
-        while count < min(DIMENSION, system.n) and residual > aim:
-            residual = _extend(system, count, perturbation)
-            count += 1
-        _add_solution(system, count, x)
+        residual = _run_cycle(system, residual, aim, perturbation, x)
         if not residual > goal:
             break
     return residual <= goal

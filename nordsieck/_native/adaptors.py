@@ -27,6 +27,7 @@ from .registry import instruction
 UNSET_BITS = 0x7FF8_0000_0DE5_0DE5
 UNSET = float(np.array(UNSET_BITS).view(np.float64))
 LANES = Pack.lanes
+ALL_UNSET = Pack([UNSET] * LANES)
 COMPILE_ERRORS = errors.NumbaError, errors.UnsupportedBytecodeError
 
 
@@ -34,7 +35,7 @@ class NativeCallback(Callback):
     arguments: int  # the address of the args, in numba's representation
     rows: int  # of the result
     spare_rows: int  # that it may have besides
-    blank: Doubles  # what an in-place function finds in dy: UNSET, then the padding's zeros
+    blank: Doubles  # the last pack of dy before an in-place call: UNSET, then the padding's zeros
     function: int  # the address of a C function
     user_data: int
 
@@ -223,9 +224,10 @@ def adapt_returning(
 
 @kernel
 def _mark_unset(callback: NativeCallback, dy: Doubles) -> None:
-    dy.packs[0] = callback.blank.packs[0]  # which spares a small system the set-up of the loop
-    for i in range(1, (callback.outputs + LANES - 1) // LANES):
-        dy.packs[i] = callback.blank.packs[i]
+    last = (callback.outputs - 1) // LANES
+    for i in range(last):
+        dy.packs[i] = ALL_UNSET
+    dy.packs[max(last, 0)] = callback.blank.packs[0]
 
 
 def adapt_in_place(function: Any, state: Any, args: Any) -> Native:
