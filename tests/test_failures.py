@@ -196,6 +196,8 @@ def test_unset_component_is_caught(solve):
         solve(forgetful, (0, 1), [0, 0], inplace=True)
     with pytest.raises(ValueError, match="component 0 of `dy` unset"):
         solve(_rebinding, (0, 1), [0, 0], inplace=True)
+    with pytest.raises(ValueError, match="component 0 of `dy` unset"):
+        solve(_rebinding, (0, 1), np.zeros(9), inplace=True)
 
 
 @njit
@@ -235,3 +237,8 @@ def test_odeint_names_its_own_arguments():
         nordsieck.odeint(lambda y, t: -y, [1, 1], [0, 1], ml=2)
     with pytest.warns(ODEintWarning, match="Lower `hmin`"):
         nordsieck.odeint(lambda y, t: -1e3 * y, [1], [0, 1], hmin=0.1)
+
+
+def test_jit_names_keyword_only_parameters():
+    with pytest.raises(TypeError, match="keyword-only"):
+        nordsieck.solve_ivp(lambda t, y, *, k=1.0: -k * y, (0, 1), [1], jit=True)

@@ -101,7 +101,9 @@ def run(request: Request) -> str:
         f"stiffness stays the same. The coupling is {COUPLING:g}, the span [0, {END:g}] and the "
         f"tolerance {TOLERANCE:g}.\n"
         "GMRES has no preconditioner. Each size runs in its own process. Allocated is the peak\n"
-        "of what the solve allocates; Process is the peak resident memory, with Python and numba.",
+        "of what the solve allocates; Process is the peak resident memory, with Python and numba.\n"
+        "The work is linear in n. The time grows a little faster because the small systems fit\n"
+        "in the processor's caches, and by how much varies between runs.",
         _exponents_table(sizes),
         _sizes_table(sizes),
     )

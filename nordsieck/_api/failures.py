@@ -183,7 +183,7 @@ class Diagnosis:
                     "at low order, so the end is out of reach. `fun` is probably discontinuous or "
                     "noisy there. Smooth it or handle the switch with an event; to go on anyway, "
                     "set `step_limit`."
-                )
+                ) + state.newton.has_user_jacobian * " A wrong `jac` has the same effect."
             case Status.TOO_STIFF:
                 cure = "give `jac_sparsity` or bands" if state.settings.may_switch else 'use "auto"'
                 return (

@@ -5,6 +5,7 @@ is remembered under a fingerprint of all of them, and is reused only while that 
 """
 
 import hashlib
+import inspect
 import linecache
 import re
 from collections.abc import Callable, Hashable
@@ -140,6 +141,11 @@ def compiled(function: Callable[..., Any], name: str, floats: bool) -> Any:
         raise TypeError(
             f"`jit=True` compiles plain functions, but `{name}` is a {type(function).__name__}. "
             "Write it as a function that takes its parameters from `args`, or leave out `jit`."
+        )
+    if function.__code__.co_kwonlyargcount or function.__code__.co_flags & inspect.CO_VARKEYWORDS:
+        raise TypeError(
+            f"`jit=True` cannot compile `{name}`, which has keyword-only parameters or `**`. "
+            "Make them positional, or leave out `jit`."
         )
     key = floats, _fingerprint(function, (), ())
     jitted = _compiled.pop(key, None) or _compile(function, _Twins(floats), is_callback=True)

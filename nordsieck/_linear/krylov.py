@@ -1,4 +1,4 @@
-"""Restarted GMRES on differenced products J·v, in the inner product of the error norm.
+"""Restarted GMRES on differenced products, in the inner product of the error norm.
 
 The preconditioner is applied on the right, so the residual that is tested is the true one, and
 a poor preconditioner costs time but never accuracy.
@@ -9,10 +9,10 @@ import math
 from .._native.calls import Callback, call
 from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles, Packs, Ref
-from .._native.simd import ZERO, square, total
-from .mass import times_mass
-from .system import ROOT_ROUNDOFF, LinearSystem, ask_python
-from .vectors import copy, inner, irregular, norm_squared
+from .._native.simd import ZERO
+from .products import MatrixFree, in_own_units, measure_constraints, multiply, norm
+from .system import ROOT_ROUNDOFF, ask_python
+from .vectors import inner, norm_squared
 
 DIMENSION = 20
 CYCLES = 4
@@ -21,26 +21,19 @@ FINEST_UNIT = 1e-12  # of the right-hand side
 # A constraint that is a sum of rows shows in the residual only by a factor of γ. So the first cycle
 # goes this far beyond the goal, if it can.
 CONSTRAINED = 1e-5
-PROBES = 2  # for the sizes of rows; one could happen to cancel
 # Long vectors come from main memory. Classical Gram-Schmidt reads each the least often, a tile at
 # a time. It needs a second pass only where the residual is to fall below this part of itself.
 ONE_PASS = 1e-5
 TILE = 16  # packs
 LEAST_SIZE = 1e3  # of y, in tolerances, as far as differences are concerned
-VERY_STIFF = 1e4  # ‖γJv‖/‖v‖
-CENTRAL_WIDENING = 400.0
 
 
-class Krylov(LinearSystem):
+class Krylov(MatrixFree):
     set_up: Ref[Callback]  # the preconditioner, for the present point and γ; null without one
     precondition: Ref[Callback]
     basis: Packs  # DIMENSION + 1 vectors
     direction: Packs
-    behind: Packs
-    is_central: bool  # for the rest of this solve
     right_side: Packs
-    mass_sizes: Packs  # the largest entry in each row of M
-    row_sizes: Packs  # the same; but where that is zero, the size of the row of γJ
     triangle: Doubles  # the Hessenberg matrix after the rotations, by columns of DIMENSION + 1
     parts: Doubles  # of a vector, along the basis
     cosines: Doubles
@@ -57,21 +50,6 @@ def _vector(system: Krylov, k: int) -> Packs:
     return system.basis + k * system.packs
 
 
-@kernel
-def _norm(system: Krylov, v: Packs) -> float:
-    return math.sqrt(norm_squared(v, system.weights, system.packs))
-
-
-@cold_kernel
-def _equations(system: Krylov, v: Packs, out: Packs) -> Packs:
-    """Divide each row by its size, so that the units of an equation do not matter."""
-    if not system.mass:
-        return v
-    for i in range(system.packs):
-        out[i] = v[i] / system.row_sizes[i]
-    return out
-
-
 @cold_kernel
 def _preconditioned(system: Krylov, v: Packs) -> Packs:
     if not system.set_up:
@@ -80,73 +58,6 @@ def _preconditioned(system: Krylov, v: Packs) -> Packs:
         system.argument[i] = v[i] * system.row_sizes[i] if system.mass else v[i]
     call(system.precondition, system.t, system.argument.scalars, system.direction.scalars)
     return system.direction
-
-
-@kernel
-def _evaluate_along(system: Krylov, v: Packs, sigma: float, out: Packs) -> None:
-    for i in range(system.packs):
-        system.argument[i] = system.y[i] + sigma * v[i]
-    call(system.fun, system.t, system.argument.scalars, out.scalars)
-    system.products += 1
-
-
-@cold_kernel
-def _difference(
-    system: Krylov, v: Packs, sigma: float, is_central: bool, mass_v: Packs, out: Packs
-) -> float:
-    """out = Mv − γJv. Return ‖γJv‖, which is not finite if f was not."""
-    _evaluate_along(system, v, sigma, out)
-    behind, scale = system.f, system.gamma / sigma
-    if is_central:
-        _evaluate_along(system, v, -sigma, system.behind)
-        behind, scale = system.behind, 0.5 * scale
-    squares = ZERO
-    for i in range(system.packs):
-        change = (out[i] - behind[i]) * scale
-        squares += square(change * system.weights[i])
-        out[i] = mass_v[i] - change
-    return math.sqrt(total(squares))
-
-
-@kernel
-def _one_sided(system: Krylov, v: Packs, sigma: float, mass_v: Packs, out: Packs) -> float:
-    change = _difference(system, v, sigma, False, mass_v, out)
-    return change if change < math.inf else _difference(system, v, -sigma, False, mass_v, out)
-
-
-@cold_kernel
-def _multiply(system: Krylov, v: Packs, size: float, perturbation: float, out: Packs) -> None:
-    """out = (M − γJ)v, given ‖v‖. If f is not finite on one side of y, the other is used."""
-    sigma, wide = perturbation / size if size > 0.0 else 1.0, CENTRAL_WIDENING
-    mass_v = times_mass(system.mass, v) if system.mass else v
-    if not system.is_central:
-        change = _one_sided(system, v, sigma, mass_v, out)
-        # γJ magnifies the error of a difference, until a one-sided one has no digit left.
-        system.is_central = change > VERY_STIFF * size
-    if system.is_central and not _difference(system, v, wide * sigma, True, mass_v, out) < math.inf:
-        _one_sided(system, v, sigma, mass_v, out)
-
-
-@cold_kernel
-def _measure_constraints(system: Krylov, perturbation: float) -> None:
-    """See how far each row without mass moves when every y moves by about its tolerance."""
-    weights, sizes, mass = (
-        system.weights.scalars,
-        system.row_sizes.scalars,
-        system.mass_sizes.scalars,
-    )
-    v, response = _vector(system, 0), _vector(system, 1)
-    copy(system.mass_sizes, system.row_sizes, system.packs)
-    for probe in range(PROBES):
-        for k in range(system.n):
-            v.scalars[k] = irregular(k + probe * system.n) / weights[k]
-        _multiply(system, v, _norm(system, v), perturbation, response)
-        for k in range(system.n):
-            if mass[k] == 0.0:
-                sizes[k] = max(sizes[k], abs(response.scalars[k]) * weights[k])
-    for k in range(system.n):
-        if not 0.0 < sizes[k] < math.inf:
-            sizes[k] = abs(system.gamma)
 
 
 @kernel
@@ -190,8 +101,8 @@ def _extend(system: Krylov, k: int, perturbation: float, passes: int) -> float:
     """Add a vector to the basis, and return the least residual."""
     new, column = _vector(system, k + 1), system.triangle + k * (DIMENSION + 1)
     v = _preconditioned(system, _vector(system, k))
-    _multiply(system, v, _norm(system, v) if system.set_up else 1.0, perturbation, new)
-    _equations(system, new, new)
+    multiply(system, v, norm(system, v) if system.set_up else 1.0, perturbation, new)
+    in_own_units(system, new, new)
     for j in range(k + 1):
         column[j] = 0.0
     below = 0.0
@@ -245,23 +156,23 @@ def _run_cycle(system: Krylov, residual: float, aim: float, perturbation: float,
 
 def solve(system: Krylov, b: Packs, x: Packs) -> bool:
     first = _vector(system, 0)
-    perturbation = ROOT_ROUNDOFF * max(_norm(system, system.y), LEAST_SIZE)
+    perturbation = ROOT_ROUNDOFF * max(norm(system, system.y), LEAST_SIZE)
     system.products, system.is_central = 0, False
     has_constraints = bool(system.mass) and system.mass.is_singular
     if has_constraints:
-        _measure_constraints(system, perturbation)
-    b = _equations(system, b, system.right_side)
+        measure_constraints(system, perturbation, first, _vector(system, 1))
+    b = in_own_units(system, b, system.right_side)
     for i in range(system.packs):
         first[i], x[i] = b[i], ZERO
-    residual = _norm(system, first)
+    residual = norm(system, first)
     goal = RESIDUAL * min(residual, max(system.unit, FINEST_UNIT * residual))
     for cycle in range(CYCLES):
         if cycle > 0:
-            _multiply(system, x, _norm(system, x), perturbation, first)
-            _equations(system, first, first)
+            multiply(system, x, norm(system, x), perturbation, first)
+            in_own_units(system, first, first)
             for i in range(system.packs):
                 first[i] = b[i] - first[i]
-            residual = _norm(system, first)
+            residual = norm(system, first)
         aim = CONSTRAINED * goal if has_constraints and cycle == 0 else goal
         residual = _run_cycle(system, residual, aim, perturbation, x)
         if not residual > goal:
