@@ -242,3 +242,27 @@ def test_odeint_names_its_own_arguments():
 def test_jit_names_keyword_only_parameters():
     with pytest.raises(TypeError, match="keyword-only"):
         nordsieck.solve_ivp(lambda t, y, *, k=1.0: -k * y, (0, 1), [1], jit=True)
+
+
+def test_endless_orbit_is_ended():
+    result = nordsieck.solve_ivp(compiled_oscillator, (0, np.inf), [0, 1], t_eval=[1], **TIGHT)
+    assert (result.status, "span is infinite" in result.message) == (-1, True)
+    assert 1e7 < result.stats.steps < 1.01e7
+
+
+def test_odeint_does_not_broadcast():
+    with pytest.raises(RuntimeError, match="`func` returned 1 values"):
+        nordsieck.odeint(lambda y, t: [1.0], [1, 2], [0, 1])
+
+
+def test_none_is_the_default_for_scipys_methods_too():
+    assert nordsieck.solve_ivp(decay, (0, 1), [1], "RK45", max_step=None, rtol=None).success
+
+
+def test_stalls_name_their_likely_cause():
+    forced = nordsieck.solve_ivp(lambda t, y: -1e9 * (y - np.cos(t)), (0, 100), [1], "adams")
+    assert_fails(forced, "stalled", '"auto"')
+    coupled = nordsieck.solve_ivp(
+        lambda t, y: [-1, -1], (0, 1), [0.1, 0.1], mass=[[2, 1], [1, 2]], nonnegative=True
+    )
+    assert_fails(coupled, "`nonnegative`")

@@ -217,3 +217,20 @@ def test_starts_that_are_refused():
     solver = Solver(njit(lambda t, y: (-y[0], y[1] - y[0])), 0, [1, 7], mass=ONE_CONSTRAINT)
     with pytest.raises(TypeError, match="singular `mass`"):
         njit(lambda solver: solver.advance(1.0))(solver)
+
+
+@pytest.mark.parametrize("y0", [[1, 2, -1], [1, 20, -10]])
+def test_a_constraint_that_is_given_twice_is_refused(y0):
+    def twice(t, y):
+        return y[1] - y[0], np.sin(y[1] + 2 * y[2]), np.expm1(y[1] + 2 * y[2])
+
+    assert "index" in solve_ivp(twice, (0, 1), y0, mass=np.diag([1, 0, 0])).message
+
+
+def test_a_high_index_is_refused_after_one_jacobian():
+    def chain(t, y):
+        return np.r_[y[1], y[0] - 1, y[2:] - y[1:-1]]
+
+    result = solve_ivp(chain, (0, 1), np.ones(N), mass=np.diag(np.eye(N)[0]))
+    assert "index" in result.message
+    assert result.stats.calls < N + 10

@@ -176,3 +176,22 @@ def test_reset_sees_parameters_that_were_changed_in_place():
     p[0] = 2.0
     solver.reset(0, [1])
     assert_allclose(solver.advance(1), np.exp(-2), rtol=1e-6)
+
+
+@pytest.mark.parametrize("rtol", [1e-6, 1e-8, 1e-10])
+@pytest.mark.parametrize("unit", [1e-12, 1e-6, 1e6])
+def test_units_do_not_matter(unit, rtol):
+    def absorbed(t, y, p):
+        return -p[0] * y[0], p[0] * y[0] - p[1] * y[1] / (p[2] + y[1])
+
+    def run(unit, rtol):
+        p = np.array([1, unit, unit])
+        result = solve_ivp(
+            absorbed, (0, 5), [10 * unit, 0], args=[p], sensitivity="p", rtol=rtol,
+            atol=1e-2 * rtol * unit,
+        )  # fmt: skip
+        return result.dy_dp[1, :, -1] * p / unit, result.stats.steps
+
+    (reference, most_steps), (scaled, steps) = run(1, 1e-11), run(unit, rtol)
+    assert_allclose(scaled, reference, rtol=100 * rtol)
+    assert steps < 2 * most_steps

@@ -4,7 +4,7 @@ Let NᵀM = 0 and MV = 0. The constraints are Nᵀf = 0, and y may be moved alon
 M·y. The system has index 1 if G = NᵀJV is regular.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -36,7 +36,11 @@ class Differences(NamedTuple):
     singular: float  # a pivot of G, or its size beside its terms, that they cannot tell from 0
 
 
-QUICK, CAREFUL = Differences((1.0,), 1.0, 1e-6), Differences((2.0, -0.5), 1e3, 1e-9)
+QUICK = Differences((1.0,), 1.0, 1e-6)
+# For a G that is nearly singular. One that is singular only seems regular through the errors of
+# the differences, and then its determinant depends on their step.
+CAREFUL = Differences((2.0, -0.5), 1e3, 1e-9), Differences((2.0, -0.5), 250.0, 1e-9)
+AGREEMENT = 0.1  # between the logarithms of the two determinants
 
 NOT_FINITE = (
     "No consistent start was found at t = {!r}: `fun` is not finite in component {} at the given "
@@ -57,10 +61,34 @@ class Unsolvable(Exception):
     pass
 
 
+class Inverse(NamedTuple):
+    """Of G, with its rows and columns scaled."""
+
+    factors: Any
+    rows: np.ndarray
+    columns: np.ndarray
+
+    @classmethod
+    def of(cls, matrix: Any, least_pivot: float) -> "Inverse | None":
+        if not np.isfinite(matrix.data).all():
+            return None
+        scaled, rows, columns = equilibrated(matrix)
+        factors = regular_factors(scaled, least_pivot)
+        return None if factors is None else cls(factors, rows, columns)
+
+    def apply(self, b: np.ndarray) -> np.ndarray:
+        return self.columns * self.factors.solve(self.rows * b)
+
+    @property
+    def log_det(self) -> float:
+        return float(np.log(abs(self.factors.U.diagonal()) / self.rows / self.columns).sum())
+
+
 class Constraints:
     def __init__(self, mass: Any, left: Any, right: Any, pattern: Any) -> None:
         """``pattern`` is that of J, or None if it is full."""
         self._left, self._right = sparse.csr_array(left.T), sparse.csr_array(right)
+        self._left_sizes = abs(self._left)
         # M + N·Vᵀ is regular, and solves M·x = f for any f that meets the constraints.
         row_sizes = abs(mass).max(axis=1).toarray()
         sizes = abs(left).sign().multiply(row_sizes.reshape(-1, 1)).max(axis=0).toarray().ravel()
@@ -72,59 +100,70 @@ class Constraints:
             np.ones((k, k)) if full else abs(left.T) @ abs(pattern) @ abs(right)
         )
         self._colours = np.arange(k) if full else colours_of(self._pattern)
+        of_entries = self._colours[self._pattern.col]
+        self._entries = np.split(np.argsort(of_entries), np.cumsum(np.bincount(of_entries))[:-1])
 
-    def _differences(
+    def _response(
         self, fun: Function, y: np.ndarray, f: np.ndarray, steps: np.ndarray, kind: Differences
     ) -> np.ndarray:
-        """The entries of G; zero where its terms cancel, or are lost in rounding."""
-        rows, columns, values = self._pattern.row, self._pattern.col, np.zeros(self._pattern.nnz)
-        for colour in range(self._colours.max() + 1):
-            chosen = self._colours == colour
-            move = self._right @ (steps * chosen)
-            terms = sum(w * (fun(y + k * move) - f) for k, w in enumerate(kind.weights, 1))
-            change = self._left @ terms
-            noise = abs(self._left) @ (kind.singular * abs(terms) + RESOLVED * abs(f))
-            change[abs(change) <= noise] = 0.0
-            entries = chosen[columns]
-            values[entries] = change[rows[entries]] / steps[columns[entries]]
-        return values
+        """G times these steps; zero where its terms cancel, or are lost in rounding."""
+        move = self._right @ steps
+        terms = sum(w * (fun(y + k * move) - f) for k, w in enumerate(kind.weights, 1))
+        change = self._left @ terms
+        noise = self._left_sizes @ (kind.singular * abs(terms) + RESOLVED * abs(f))
+        return np.where(abs(change) <= noise, 0.0, change)
 
-    def _matrices(
+    def _matrix(
+        self, fun: Function, y: np.ndarray, f: np.ndarray, steps: np.ndarray, kind: Differences
+    ) -> Any:
+        rows, columns, values = self._pattern.row, self._pattern.col, np.zeros(self._pattern.nnz)
+        steps = kind.lengthening * steps
+        for colour, entries in enumerate(self._entries):
+            change = self._response(fun, y, f, steps * (self._colours == colour), kind)
+            values[entries] = change[rows[entries]] / steps[columns[entries]]
+        return sparse.csr_array((values, (rows, columns)), shape=self._pattern.shape)
+
+    def _felt_matrix(
         self, fun: Function, y: np.ndarray, f: np.ndarray, tolerance: np.ndarray
-    ) -> Iterator[tuple[Any, float]]:
-        """G with its least pivot that counts, in ever more trouble to show that it is regular."""
+    ) -> tuple[Any, np.ndarray] | None:
+        """G and its steps, lengthened until no row or column is empty; None if one stays so."""
         largest = abs(y).max()
         least = np.minimum(tolerance, ROOT_ROUNDOFF * max(largest, tolerance.max()))
         sizes = np.maximum(ROOT_ROUNDOFF * abs(y), np.maximum(least, LEAST_STEP))
         steps = (abs(self._right).T.multiply(sizes)).max(axis=1).toarray().ravel()
-        places = self._pattern.row, self._pattern.col
         longest = max(largest, abs(self._left @ f).max(), 1.0)
+        uneven = 0.75 + 0.25 * np.sin(np.arange(steps.size))  # so that no sum of them cancels
         while True:
-            for kind in QUICK, CAREFUL:
-                own_steps = np.minimum(kind.lengthening * steps, longest)
-                values = self._differences(fun, y, f, own_steps, kind)
-                matrix = sparse.csr_array((values, places), shape=self._pattern.shape)
-                yield matrix, kind.singular
-            # An empty row or column may only mean that the steps were too short to be felt.
-            is_felt = all(abs(matrix).sum(axis=axis).all() for axis in (0, 1))
-            steps = LENGTHENING * steps
-            if is_felt or steps.min() > longest:
-                return
+            matrix = self._matrix(fun, y, f, steps, QUICK)
+            columns, rows = (np.ravel(abs(matrix).sum(axis=axis)) == 0 for axis in (0, 1))
+            if not (columns.any() or rows.any()):
+                return matrix, steps
+            while True:  # one call tells whether all that is worth doing again
+                if steps.min() >= longest:
+                    return None
+                steps = np.minimum(LENGTHENING * steps, longest)
+                moved = steps * uneven * (True if rows.any() else columns)
+                response = self._response(fun, y, f, moved, QUICK)
+                if response[rows].all() and response.any():
+                    break
 
     def _correction(
         self, t: float, fun: Function, y: np.ndarray, f: np.ndarray, tolerance: np.ndarray
     ) -> Function:
         """The map from f to the move along V that cancels Nᵀf, to first order."""
-        for matrix, singular in self._matrices(fun, y, f, tolerance):
-            if not np.isfinite(matrix.data).all():
-                break
-            scaled, rows, columns = equilibrated(matrix)
-            if factors := regular_factors(scaled, singular):
-                return partial(self._move, factors, rows, columns)
+        if felt := self._felt_matrix(fun, y, f, tolerance):
+            matrix, steps = felt
+            if inverse := Inverse.of(matrix, QUICK.singular):
+                return partial(self._move, inverse)
+            matrices = (self._matrix(fun, y, f, steps, kind) for kind in CAREFUL)
+            first = Inverse.of(next(matrices), CAREFUL[0].singular)
+            second = first and Inverse.of(next(matrices), CAREFUL[1].singular)
+            if first and second and abs(first.log_det - second.log_det) < AGREEMENT:
+                return partial(self._move, first)
         raise Unsolvable(HIGHER_INDEX.format(t))
 
-    def _move(self, factors: Any, rows: np.ndarray, columns: np.ndarray, f: np.ndarray) -> Any:
-        return self._right @ (-columns * factors.solve(rows * (self._left @ f)))
+    def _move(self, inverse: Inverse, f: np.ndarray) -> np.ndarray:
+        return -(self._right @ inverse.apply(self._left @ f))
 
     def solve(
         self, fun: Callable[[float, np.ndarray], np.ndarray], t: float, horizon: float,

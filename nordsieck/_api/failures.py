@@ -177,6 +177,11 @@ class Diagnosis:
                     f"At {at}, {self._worst()} needs a step shorter than `min_step` = "
                     f"{state.settings.min_step:g}. Lower `min_step`, or loosen the tolerances."
                 )
+            case Status.STALLED if state.floor and state.control.verdict == Verdict.NEGATIVE:
+                return (
+                    f"The integration stalled at {at}: no step of any use keeps the solution from "
+                    "going negative. Check the model, or what `nonnegative` names."
+                )
             case Status.STALLED:
                 return (
                     f"The integration stalled at {at}: {self._worst()} holds the step near {step} "
@@ -208,6 +213,12 @@ class Diagnosis:
                     f"Events accumulate at {at}: event {culprit} fires at "
                     "ever shorter intervals, so time cannot pass that point. Make the model come "
                     "to rest there, or give the event a `terminal` count."
+                )
+            case Status.ENDLESS:
+                return (
+                    f"The span is infinite, and no terminal event had occurred after "
+                    f"{state.counts.steps} steps, at {at}. Check the events, or give the span an "
+                    "end; to go on anyway, set `step_limit`."
                 )
             case Status.OUT_OF_TIMES:
                 return (

@@ -113,8 +113,11 @@ def _drop_own_options(method: Any, events: Any, options: dict[str, Any]) -> None
     """For a method of SciPy's, which can honour none of them."""
     if any(event.action is not None for event in specs(events)):
         raise ValueError(f"An event's `action` needs a method of nordsieck, not {method!r}.")
-    for name in [name for name in options if name in RULES and not RULES[name].in_scipy]:
-        if (value := options.pop(name)) is not None and value is not False:
+    for name in options.keys() & RULES.keys():
+        value, is_shared = options[name], RULES[name].in_scipy
+        if value is None or (value is False and not is_shared):
+            del options[name]
+        elif not is_shared:
             raise ValueError(f"`{name}` needs a method of nordsieck, not {method!r}.")
 
 

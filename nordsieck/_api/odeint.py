@@ -117,7 +117,7 @@ def odeint(
     t0, t_end = times[[0, -1]].tolist() if times.size else (0.0, 0.0)
 
     options = Options()
-    options.state_first = not tfirst
+    options.state_first, options.fun_name = not tfirst, "func"
     _set_limits(options, t_end - t0, h0, hmax, hmin, mxstep, mxordn, mxords)
     if tcrit is not None:
         critical = np.atleast_1d(checks.numbers("tcrit", tcrit))

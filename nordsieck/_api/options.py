@@ -53,6 +53,7 @@ class Options:
     # Not options, but ways in which the front ends differ.
     vectorized = False
     state_first = False
+    fun_name = "fun"  # only under this name may it return one value for all components
     max_adams_order = MAX_ADAMS_ORDER
     max_bdf_order = MAX_BDF_ORDER
 

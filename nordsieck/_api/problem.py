@@ -63,7 +63,9 @@ class Problem:
 
         if options.inplace and options.vectorized:
             raise ValueError("`inplace` cannot be combined with `vectorized`.")
-        role = Role("fun", self.n, self.dtype, (self.n,), options.jit, options.state_first)
+        role = Role(
+            options.fun_name, self.n, self.dtype, (self.n,), options.jit, options.state_first
+        )
         role.in_place, role.vectorized = options.inplace, options.vectorized
         role.start = t0, y0.copy()
         self._attach_fun(fun, role)

@@ -19,7 +19,7 @@ DIFFERENCES = (1e-6, 1, 1e-7), (1e-8, 2, 3e-5), (0.0, 4, 1e-3)
 FINEST_RTOL = 1e-11  # for a sensitivity
 LARGEST_NATURAL = 1e3  # times atol, or 1 if that is more: what atol/rtol may call small
 VECTORS = "natural", "base", "shifted", "error"
-REMEMBERED = "initial_sizes", "longest", "next_check"  # from step to step
+REMEMBERED = "sizes", "longest", "next_check"  # from step to step
 
 
 class Layout:

@@ -33,11 +33,13 @@ ERROR_WEIGHTS = Table(
 NOISE = 100.0 * ROUNDOFF  # relative, and at worst, in a difference of f as it shows in a step
 USUAL_NOISE = 0.1 * NOISE
 NOISY = 20.0  # roundings, that the estimate of the error may owe to rounding alone
+VERY_NOISY = 1e4  # the same, in an f whose terms cancel
 WORTH_LENGTHENING = 16.0
 ALLOWED = 0.02  # the error that a difference may put into a step, in tolerances
 CHECK_INTERVAL = 16  # attempted steps, while σ has its normal length
 RUNG = 8.0  # between the values of σ that are tried
-RUNGS = 16
+RUNGS = 24
+LEAST_CHANGE = 1e-12  # relative
 
 
 class Sensitivity(SensitivityBase):
@@ -47,7 +49,7 @@ class Sensitivity(SensitivityBase):
     change: float  # relative, for a normal σ
     order: int  # of the differences
     # For each block.
-    initial_sizes: Doubles  # of the component of y0, if that is its parameter
+    sizes: Doubles  # of its component of y0; or a bound on the scale of its parameter, at first 1
     steps: Doubles  # σ, for the present attempt
     longest: Doubles  # σ, as the checks have found it
     next_check: Doubles  # a count of attempted steps
@@ -106,10 +108,10 @@ def _reach(own: Sensitivity, s: State, block: int, y: Packs, least: float) -> fl
 
 @kernel
 def _scale(own: Sensitivity, block: int, reach: float) -> float:
-    """The size of the parameter. Below 1, it is at least the change that would matter to y."""
+    """The size of the parameter; or, within its bound, the change that would matter to y."""
     if block > own.parameter_count:
-        return own.initial_sizes[block]
-    return max(abs(_parameter(own, block)), min(1.0 / reach, 1.0))
+        return own.sizes[block]
+    return max(abs(_parameter(own, block)), min(1.0 / reach, own.sizes[block]))
 
 
 @kernel
@@ -160,27 +162,45 @@ def _effect(s: State, error: Packs, gamma: float, is_implicit: bool) -> Packs:
     return s.trial.update
 
 
+@kernel
+def _judge(
+    own: Sensitivity, s: State, block: int, y: Packs, sigma: float, scale: float, gamma: float,
+    effect: Packs,
+) -> tuple[bool, float]:  # fmt: skip
+    """Whether an estimated error is acceptable; and its size, if rounding might explain it.
+
+    Otherwise the size is infinite. Far beyond the scale of f, g levels off, and the estimate
+    shrinks as 1/σ while the true error does not.
+    """
+    size = excess = gross_excess = ZERO
+    for i in range(s.block_packs):
+        tolerance = _tolerance(s, block, y, scale, i)
+        rounding = (ROUNDOFF / sigma) * _bulk(own, y, gamma, i)
+        size += square((magnitude(effect[i]) + rounding) / tolerance)
+        excess += square(effect[i] / (ALLOWED * tolerance + NOISY * rounding))
+        gross_excess += square(effect[i] / (ALLOWED * tolerance + VERY_NOISY * rounding))
+    return total(excess) <= 1.0, total(size) if total(gross_excess) <= 1.0 else math.inf
+
+
 @cold_kernel
 def _check(
-    own: Sensitivity, s: State, block: int, t: float, y: Packs, sigma: float, scale: float,
-    gamma: float, is_implicit: bool,
+    own: Sensitivity, s: State, block: int, t: float, y: Packs, sigma: float, gamma: float,
+    is_implicit: bool,
 ) -> float:  # fmt: skip
     """The longest step, up to σ, at which g is straight enough; failing that, the best one."""
-    chosen, least = sigma, math.inf
+    reach = _reach(own, s, block, y, 0.0)
+    scale, is_parameter = _scale(own, block, reach), block <= own.parameter_count
+    shortest = LEAST_CHANGE * (abs(_parameter(own, block)) if is_parameter else 1.0 / reach)
+    chosen, least = min(sigma, power_of_two_below(_normal_step(own, block, reach))), math.inf
     for _ in range(RUNGS):
         _combine(own, s, block, t, y, sigma, ERROR_WEIGHTS + WIDTH * own.order, own.error)
         effect = _effect(s, own.error, gamma, is_implicit)
-        errors = beyond_noise = ZERO
-        for i in range(s.block_packs):
-            tolerance = _tolerance(s, block, y, scale, i)
-            rounding = (ROUNDOFF / sigma) * _bulk(own, y, gamma, i)
-            errors += square((magnitude(effect[i]) + rounding) / tolerance)
-            beyond_noise += square(effect[i] / (ALLOWED * tolerance + NOISY * rounding))
-        if total(errors) < least:
-            chosen, least = sigma, total(errors)
-        if total(beyond_noise) <= 1.0:
-            break
+        is_straight, size = _judge(own, s, block, y, sigma, scale, gamma, effect)
+        if size < least or (is_straight and least == math.inf):
+            chosen, least = sigma, size
         sigma /= RUNG
+        if is_straight or sigma < shortest:
+            break
     return chosen
 
 
@@ -202,14 +222,17 @@ def set_step(
     is_usual = not is_blind and wanted == normal and own.longest[block] == math.inf
     is_steady = s.control.started and s.control.failures == 0
     if not (is_usual and is_steady and attempts < own.next_check[block]):
-        sigma = _check(own, s, block, t, y, sigma, scale, gamma, is_implicit)
+        sigma = _check(own, s, block, t, y, sigma, gamma, is_implicit)
         own.longest[block] = sigma if sigma < power_of_two_below(wanted) else math.inf
         own.next_check[block] = attempts + CHECK_INTERVAL
+        if wanted > normal and own.longest[block] < math.inf and block <= own.parameter_count:
+            own.sizes[block] = min(own.sizes[block], sigma / own.change)  # g has shown its scale
     own.steps[block] = sigma
     atol, noise = s.settings.atol, NOISE * own.order / sigma
     for i in range(s.block_packs):
         least = noise * _bulk(own, y, gamma, i) + LEAST_ATOL
-        atol[block * s.block_packs + i] = atol[i] / scale + least
+        k = block * s.block_packs + i
+        atol[k] = s.history.least_atol[k] = atol[i] / scale + least  # its sign needs no guard
 
 
 @kernel

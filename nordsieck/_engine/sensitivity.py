@@ -76,9 +76,9 @@ def begin(own: Sensitivity, s: State) -> None:
     for i in range(packs, s.packs):
         y[i] = ZERO
     for block in range(1, s.blocks):
-        own.longest[block], own.next_check[block] = math.inf, 0.0
+        own.sizes[block], own.longest[block], own.next_check[block] = 1.0, math.inf, 0.0
         k = block - 1 - own.parameter_count
         if k >= 0:
             (y + block * packs).scalars[k] = 1.0
-            own.initial_sizes[block] = abs(y.scalars[k]) + own.natural.scalars[k]
+            own.sizes[block] = abs(y.scalars[k]) + own.natural.scalars[k]
     copy(y, s.history.y_old, s.packs)

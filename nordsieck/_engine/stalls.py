@@ -58,9 +58,13 @@ def inspect(s: State, goal: float) -> Status:
         return Status.OK
     watch.samples = 0
     end = s.t_end if math.isnan(goal) else goal
+    if math.isinf(goal) and steps > HOPELESS:  # an orbit would never run out of times
+        return Status.ENDLESS
     distance = abs(end - t) if math.isfinite(end) else FAR_BEYOND * abs(t - s.t_start)
     too_slow = distance * (SAMPLES * SAMPLE_INTERVAL) > HOPELESS * abs(t - watch.t)
     if too_slow and 2 * watch.laboured > SAMPLES:
-        is_stiff = s.history.family == Family.ADAMS and s.switch.limited_steps >= STIFF_STEPS
+        is_stiff = s.history.family == Family.ADAMS and (
+            s.switch.limited_steps >= STIFF_STEPS or not s.settings.may_switch
+        )
         return Status.TOO_STIFF if is_stiff else Status.STALLED
     return Status.OK

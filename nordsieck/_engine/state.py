@@ -63,6 +63,7 @@ class Status(IntEnum):
     BAD_CHANGE = 17
     ACCUMULATING = 18
     INCONSISTENT = 19
+    ENDLESS = 20
 
 
 class Attempted(IntEnum):

@@ -48,7 +48,7 @@ def note_crossings(s: State, i: int, y: Pack, y_next: Pack) -> None:
 
 @kernel
 def set_guard(s: State) -> None:
-    for i in range(s.packs):
+    for i in range(s.block_packs):
         s.history.least_atol[i] = DEPTH * s.settings.atol[i]
         if s.has_constraints:  # an algebraic variable near zero is rounding noise
             s.history.least_atol[i] *= 1.0 + (1.0 / DEPTH - 1.0) * s.mass.algebraic[i]
