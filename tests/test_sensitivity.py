@@ -2,6 +2,8 @@ import pickle
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from models import TIGHT, event
 from numba import njit
 from numpy.testing import assert_allclose, assert_array_equal
@@ -195,3 +197,48 @@ def test_units_do_not_matter(unit, rtol):
     (reference, most_steps), (scaled, steps) = run(1, 1e-11), run(unit, rtol)
     assert_allclose(scaled, reference, rtol=100 * rtol)
     assert steps < 2 * most_steps
+
+
+@njit
+def network(t, y, q):
+    absorbed, converted, bound = q[0] * y[0], q[1] * y[1] / (q[2] + y[1]), q[3] * y[1] * y[2]
+    return np.array([q[4] * (1 + np.sin(t)) - absorbed, absorbed - converted - bound, converted])
+
+
+@njit
+def network_in_units(t, y, p, unit, units):
+    return unit * network(t, y / unit, p / units)
+
+
+@njit
+def network_with_variations(t, z, q):
+    """The variational equations, exact to rounding by complex steps."""
+    out = np.empty((6, 3))
+    out[0] = network(t, z[:3], q)
+    for j in range(5):
+        step = 1e-80j * (np.arange(5) == j)
+        out[j + 1] = network(t, z[:3] + 1e-80j * z[3 * j + 3 : 3 * j + 6], q + step).imag * 1e80
+    return out.ravel()
+
+
+@settings(max_examples=150)
+@given(
+    seed=st.integers(0, 10**6), digits=st.integers(3, 8), method=st.sampled_from(["auto", "bdf"])
+)
+def test_random_networks_in_random_units(seed, digits, method):
+    random, rtol = np.random.default_rng(seed), 10.0**-digits
+    q = 10 ** random.uniform(-1, 1, 5) * random.choice([1, 1e3], 5, p=[0.9, 0.1])
+    q[3:] *= random.choice([1, 0, 1e-8, 1e-16], 2)
+    y0, unit = np.array([5.0, *random.integers(0, 2, 2)]), 10 ** random.uniform(-12, 8)
+    units, times = 10 ** random.uniform(-12, np.where(q < 1e-4, 0, 8)), np.arange(9.0)
+    exact = solve_ivp(
+        network_with_variations, (0, 8), np.r_[y0, np.zeros(15)], t_eval=times, args=[q],
+        rtol=1e-12, atol=1e-15,
+    ).y[3:].reshape(5, 3, -1)  # fmt: skip
+    result = solve_ivp(
+        network_in_units, (0, 8), y0 * unit, method, times, args=[q * units, unit, units],
+        sensitivity="p", rtol=rtol, atol=1e-2 * rtol * unit,
+    )  # fmt: skip
+    for j, size in enumerate(np.where(q < 1e-4, 1, q)):
+        bound = 300 * rtol * (abs(exact[j]).max() + 1e-2 / size)
+        assert_allclose(result.dy_dp[:, j] * units[j] / unit, exact[j], rtol=0, atol=bound)

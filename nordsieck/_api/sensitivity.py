@@ -17,7 +17,6 @@ from .workspace import Workspace
 # The least rtol that each serves, the order of the difference, and its relative step.
 DIFFERENCES = (1e-6, 1, 1e-7), (1e-8, 2, 3e-5), (0.0, 4, 1e-3)
 FINEST_RTOL = 1e-11  # for a sensitivity
-LARGEST_NATURAL = 1e3  # times atol, or 1 if that is more: what atol/rtol may call small
 VECTORS = "natural", "base", "shifted", "error"
 REMEMBERED = "sizes", "longest", "next_check"  # from step to step
 
@@ -66,19 +65,20 @@ def refuse_wrong_derivatives(options: Options, events: list[EventSpec], y0: np.n
 class Sensitivities:
     def __init__(self, state: State, workspace: Workspace, layout: Layout) -> None:
         self._layout = layout
-        rtol, atol = (workspace.vector(p) for p in (state.settings.rtol, state.settings.atol))
+        rtol = workspace.vector(state.settings.rtol)
         workspace.blocks(state.settings.rtol)[1:] = np.maximum(rtol, FINEST_RTOL)
         tightest = float(rtol.min(initial=1.0))
         self.struct = struct = Sensitivity(parameter_count=layout.parameters)
         _, struct.order, struct.change = next(row for row in DIFFERENCES if tightest >= row[0])
         self.parameters, self._nominal = np.zeros((2, layout.parameters))
-        self.memory = {name: np.ones(layout.blocks) for name in REMEMBERED}
+        self.memory = {name: np.ones(layout.blocks) for name in REMEMBERED} | {
+            "typical": np.ones(1)
+        }
         vectors = aligned_zeros(len(VECTORS) * workspace.width).reshape(len(VECTORS), -1)
         self._arrays = self.memory | dict(zip(VECTORS, vectors, strict=True))
         self._arrays |= {"parameters": self.parameters, "steps": np.ones(layout.blocks)}
-        natural = np.minimum(atol / rtol, np.maximum(LARGEST_NATURAL * atol, 1.0))
-        self._arrays["natural"].fill(1.0)
-        self._arrays["natural"][: state.n] = np.where(atol > 1e-290, natural, 1e-6)
+        self._arrays["natural"].fill(1.0)  # for the padding
+        self.memory["natural"] = self._arrays["natural"][: state.n]
         for name, array in self._arrays.items():
             setattr(struct, name, address_of(array))
         for name in "begin", "differentiate", "differentiate_all", "correct":

@@ -10,11 +10,13 @@ from .._native.compiler import kernel
 from .._native.datatypes import Packs
 from .._native.simd import ZERO, larger, largest, magnitude
 from . import newton
-from .differences import Sensitivity, differentiate, evaluate_shifted, set_step
+from .difference_steps import set_step
+from .differences import Sensitivity, differentiate, evaluate_shifted
 from .history import row
 from .jacobian import forget_jacobian
-from .state import State, Verdict
+from .state import LEAST_ATOL, State, Verdict
 
+SMALL = 1e-6  # a component whose atol is zero
 OPENING = 0.01  # at a start, the part of the time scale that the first steps are taken to cover
 
 
@@ -70,15 +72,28 @@ def correct(own: Sensitivity, s: State, beta: float, error_constant: float) -> V
     return Verdict.PASSED
 
 
+@kernel
+def _small(s: State, k: int) -> float:
+    """The size below which the tolerances count a component as small."""
+    atol = s.settings.atol.scalars[k]
+    return atol / s.settings.rtol.scalars[k] if atol > LEAST_ATOL else SMALL
+
+
 def begin(own: Sensitivity, s: State) -> None:
     """Set the blocks at the start of a run."""
     y, packs = row(s, 0), s.block_packs
     for i in range(packs, s.packs):
         y[i] = ZERO
+    typical = 1.0
+    for k in range(s.n):
+        typical = max(typical, abs(y.scalars[k]))
+    own.typical[0] = typical
+    for k in range(s.n):  # an atol far above rtol says nothing about sizes
+        own.natural.scalars[k] = min(_small(s, k), max(typical, s.settings.atol.scalars[k]))
     for block in range(1, s.blocks):
         own.sizes[block], own.longest[block], own.next_check[block] = 1.0, math.inf, 0.0
         k = block - 1 - own.parameter_count
         if k >= 0:
             (y + block * packs).scalars[k] = 1.0
-            own.sizes[block] = abs(y.scalars[k]) + own.natural.scalars[k]
+            own.sizes[block] = abs(y.scalars[k]) + _small(s, k)
     copy(y, s.history.y_old, s.packs)
