@@ -234,3 +234,12 @@ def test_a_high_index_is_refused_after_one_jacobian():
     result = solve_ivp(chain, (0, 1), np.ones(N), mass=np.diag(np.eye(N)[0]))
     assert "index" in result.message
     assert result.stats.calls < N + 10
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_high_index_is_seen_in_any_variables(seed):
+    turn = np.linalg.qr(np.random.default_rng(seed).normal(size=(5, 5)))[0]
+    result = solve_ivp(
+        lambda t, y: pendulum(t, turn @ y), (0, 1), turn[0], mass=np.diag([1, 1, 1, 1, 0]) @ turn
+    )
+    assert "index higher" in result.message

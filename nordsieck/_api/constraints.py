@@ -27,6 +27,8 @@ CONVERGED = 1e-4  # an update this small, in tolerances
 LEAST_STEP = 1e-30
 RESOLVED = 1e4 * ROUNDOFF  # a smaller relative change in f has too few digits
 LENGTHENING = 1e3  # of a step that it takes
+CONFIRMING, UNCONFIRMED = 64.0, 0.1  # a step this much longer must have this part of its effect
+FAINT = 1e-12  # of the effect of moving the same variables apart
 TIME_SPACINGS = 64  # the least step in t
 
 
@@ -133,9 +135,19 @@ class Constraints:
         steps = (abs(self._right).T.multiply(sizes)).max(axis=1).toarray().ravel()
         longest = max(largest, abs(self._left @ f).max(), 1.0)
         uneven = 0.75 + 0.25 * np.sin(np.arange(steps.size))  # so that no sum of them cancels
+        # V is itself rounded. So G must stand out from what its variables do when they move apart.
+        apart = (abs(self._right) @ steps) * np.cos(np.arange(y.size))
+        faint = FAINT * abs(self._left @ (fun(y + apart) - f))
+        first_steps = steps
         while True:
             matrix = self._matrix(fun, y, f, steps, QUICK)
             columns, rows = (np.ravel(abs(matrix).sum(axis=axis)) == 0 for axis in (0, 1))
+            # Rounding among terms that cancel can pass for an entry, but it does not grow.
+            further = CONFIRMING * steps * uneven
+            expected, response = matrix @ further, self._response(fun, y, f, further, QUICK)
+            is_telling = abs(expected) > UNCONFIRMED * (abs(matrix) @ further)
+            rows |= is_telling & (abs(response) < UNCONFIRMED * abs(expected))
+            rows |= abs(matrix) @ first_steps < faint
             if not (columns.any() or rows.any()):
                 return matrix, steps
             while True:  # one call tells whether all that is worth doing again
