@@ -1,4 +1,5 @@
 import copy
+import math
 
 import numpy as np
 import pytest
@@ -243,3 +244,11 @@ def test_a_high_index_is_seen_in_any_variables(seed):
         lambda t, y: pendulum(t, turn @ y), (0, 1), turn[0], mass=np.diag([1, 1, 1, 1, 0]) @ turn
     )
     assert "index higher" in result.message
+
+
+def test_algebraic_variables_are_not_probed_below_zero():
+    def rooted(t, y):
+        return -y[0], *(z + math.sqrt(z) ** 3 - 2 * y[0] for z in y[1:])
+
+    result = solve_ivp(rooted, (0, 0.1), [1, 0, 0, 0], mass=np.diag([1, 0, 0, 0]))
+    assert_allclose(result.y[:, 0], 1, rtol=1e-6)

@@ -134,9 +134,9 @@ class Constraints:
         sizes = np.maximum(ROOT_ROUNDOFF * abs(y), np.maximum(least, LEAST_STEP))
         steps = (abs(self._right).T.multiply(sizes)).max(axis=1).toarray().ravel()
         longest = max(largest, abs(self._left @ f).max(), 1.0)
-        uneven = 0.75 + 0.25 * np.sin(np.arange(steps.size))  # so that no sum of them cancels
+        uneven = _uneven(steps.size)
         # V is itself rounded. So G must stand out from what its variables do when they move apart.
-        apart = (abs(self._right) @ steps) * np.cos(np.arange(y.size))
+        apart = (abs(self._right) @ steps) * _uneven(y.size)
         faint = FAINT * abs(self._left @ (fun(y + apart) - f))
         first_steps = steps
         while True:
@@ -211,6 +211,11 @@ class Constraints:
         )
         drift = correction(fun(t + dt, y + dt * slope) - f) / dt
         return y, slope + drift if np.isfinite(drift).all() else slope
+
+
+def _uneven(size: int) -> np.ndarray:
+    """Factors of which no sum cancels. They are positive, since domains end at zero."""
+    return 0.75 + 0.25 * np.sin(np.arange(size))
 
 
 def _search(
