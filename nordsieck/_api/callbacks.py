@@ -111,9 +111,8 @@ class CBinding(_NativeBinding):
     """A ``scipy.LowLevelCallable``."""
 
     def __init__(self, function: LowLevelCallable, role: Role, args: Arguments) -> None:
-        if role.name not in ("fun", "func") or function.signature.replace(
-            " ", ""
-        ) != C_SIGNATURE.replace(" ", ""):
+        fits = function.signature.replace(" ", "") == C_SIGNATURE.replace(" ", "")
+        if role.name not in ("fun", "func") or not fits:
             raise ValueError(
                 f"A LowLevelCallable can only be `fun`, with the signature {C_SIGNATURE}; "
                 f"this `{role.name}` has {function.signature}."

@@ -12,13 +12,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from .._linear.system import ROOT_ROUNDOFF
+from .._linear.vectors import ROUNDOFF
 from .nullspace import equilibrated, regular_factors
 from .sparse_backend import colours_of
 
 Function = Callable[[np.ndarray], np.ndarray]
 
-ROUNDOFF = float(np.finfo(float).eps)
-ROOT_ROUNDOFF = ROUNDOFF**0.5
 ITERATIONS = 60
 HALVINGS = DOUBLINGS = 40
 DECREASE = 0.1  # the part of the expected progress that a damped step must make
@@ -125,6 +125,14 @@ class Constraints:
             values[entries] = change[rows[entries]] / steps[columns[entries]]
         return sparse.csr_array((values, (rows, columns)), shape=self._pattern.shape)
 
+    def _is_rounding(
+        self, fun: Function, y: np.ndarray, f: np.ndarray, matrix: Any, further: np.ndarray
+    ) -> np.ndarray:
+        """For each row of G. Rounding can pass for an entry, but does not grow with the steps."""
+        expected, response = matrix @ further, self._response(fun, y, f, further, QUICK)
+        is_telling = abs(expected) > UNCONFIRMED * (abs(matrix) @ further)
+        return is_telling & (abs(response) < UNCONFIRMED * abs(expected))
+
     def _felt_matrix(
         self, fun: Function, y: np.ndarray, f: np.ndarray, tolerance: np.ndarray
     ) -> tuple[Any, np.ndarray] | None:
@@ -142,11 +150,7 @@ class Constraints:
         while True:
             matrix = self._matrix(fun, y, f, steps, QUICK)
             columns, rows = (np.ravel(abs(matrix).sum(axis=axis)) == 0 for axis in (0, 1))
-            # Rounding among terms that cancel can pass for an entry, but it does not grow.
-            further = CONFIRMING * steps * uneven
-            expected, response = matrix @ further, self._response(fun, y, f, further, QUICK)
-            is_telling = abs(expected) > UNCONFIRMED * (abs(matrix) @ further)
-            rows |= is_telling & (abs(response) < UNCONFIRMED * abs(expected))
+            rows |= self._is_rounding(fun, y, f, matrix, CONFIRMING * steps * uneven)
             rows |= abs(matrix) @ first_steps < faint
             if not (columns.any() or rows.any()):
                 return matrix, steps

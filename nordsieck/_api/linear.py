@@ -36,7 +36,7 @@ class LinearSolver:
         self.structure = structure = Structure(state, fun, options, mass)
         state.newton.has_user_jacobian = options.jac is not None
         state.newton.constant_jacobian = structure.constant is not None
-        set_prices(state, structure.plan.work, options.jac is not None)
+        set_prices(state, structure.plan.work)
 
     def allocate(self, plan: Plan | None = None) -> Backend:
         """Raises MemoryError, with advice, before allocating what would not fit."""

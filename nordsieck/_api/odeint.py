@@ -2,7 +2,6 @@
 
 import math
 import re
-import sys
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from scipy.integrate import ODEintWarning
 
 from .._engine.recorder import Detail, note_details
 from .._engine.state import MAX_ADAMS_ORDER, MAX_BDF_ORDER, Status, Verdict
+from .._linear.vectors import ROUNDOFF
 from .._native.adaptors import WrongShape
 from .._native.compiler import build
 from . import checks
@@ -22,7 +22,6 @@ from .recording import Recording
 DEFAULT_TOLERANCE = 1.49012e-8
 DEFAULT_STEP_LIMIT = 500
 FEWEST_STEPS = 32  # over a span with at least that many outputs
-ROUNDOFF = sys.float_info.epsilon
 FINEST_RTOL = 8 * ROUNDOFF
 OWN_NAMES = {
     "fun": "func", "jac": "Dfun", "lband": "ml", "uband": "mu",

@@ -17,10 +17,14 @@ FEW_SOLVES = 6.0
 TIGHT_DRIFT, LOOSE_DRIFT, SLIGHT_DRIFT = 1.2, 1.8, 0.02
 
 
-def set_prices(state: State, work: Work, has_jac: bool) -> None:
+def set_prices(state: State, work: Work) -> None:
     n, newton, switch = state.n, state.newton, state.switch
     iteration = OVERHEAD + (CALL + UPDATE) * n + work.solve
-    forming = work.solve if has_jac else work.calls * (1 + state.has_constraints) * CALL * n
+    forming = (
+        work.solve
+        if newton.has_user_jacobian
+        else work.calls * (1 + state.has_constraints) * CALL * n
+    )
     newton.form_cost = 1.0 + forming / iteration
     newton.factor_cost = 1.0 + work.factor / iteration
     if work.solve > max(work.factor / FEW_SOLVES, CALL * n):

@@ -52,9 +52,9 @@ def _scale(own: Sensitivity, block: int, reach: float) -> float:
 
 
 @kernel
-def _tolerance(s: State, block: int, y: Packs, scale: float, i: int) -> Pack:
+def _tolerance(own: Sensitivity, s: State, block: int, y: Packs, i: int) -> Pack:
     k = block * s.block_packs + i
-    return s.settings.rtol[k] * magnitude(y[k]) + s.settings.atol[i] / scale + LEAST_ATOL
+    return s.settings.rtol[k] * magnitude(y[k]) + s.settings.atol[i] / own.scale + LEAST_ATOL
 
 
 @kernel
@@ -73,12 +73,12 @@ def _normal_step(own: Sensitivity, block: int, reach: float) -> float:
 
 @kernel
 def _resolving_step(
-    own: Sensitivity, s: State, block: int, y: Packs, scale: float, gamma: float, noise: float
+    own: Sensitivity, s: State, block: int, y: Packs, gamma: float, noise: float
 ) -> float:
     """The σ at which rounding is tolerable; at most, what is normal for typical sizes."""
     needed = ZERO
     for i in range(s.block_packs):
-        needed = larger(_bulk(own, y, gamma, i) / _tolerance(s, block, y, scale, i), needed)
+        needed = larger(_bulk(own, y, gamma, i) / _tolerance(own, s, block, y, i), needed)
     reach = _reach(own, s, block, y, own.typical[0])
     if block <= own.parameter_count:
         reach = max(reach, 1.0 / max(abs(parameter_of(own, block)), own.sizes[block]))
@@ -107,7 +107,7 @@ def _measure(
     """The norm of an effect, in units of so many tolerances plus this part of the bulk."""
     squares = ZERO
     for i in range(s.block_packs):
-        unit = tolerances * _tolerance(s, block, y, own.scale, i)
+        unit = tolerances * _tolerance(own, s, block, y, i)
         squares += square(effect[i] / (unit + rounding * _bulk(own, y, gamma, i)))
     return math.sqrt(total(squares))
 
@@ -140,13 +140,12 @@ def _judge(
 
 @cold_kernel
 def _check(
-    own: Sensitivity, s: State, block: int, t: float, y: Packs, sigma: float, gamma: float,
-    is_implicit: bool,
+    own: Sensitivity, s: State, block: int, t: float, y: Packs, sigma: float, normal: float,
+    reach: float, gamma: float, is_implicit: bool,
 ) -> float:  # fmt: skip
     """The longest step, up to σ, at which g is straight enough; failing that, the best one."""
-    reach, is_parameter = _reach(own, s, block, y, 0.0), block <= own.parameter_count
+    is_parameter = block <= own.parameter_count
     shortest = LEAST_CHANGE * (abs(parameter_of(own, block)) if is_parameter else 1.0 / reach)
-    normal = _normal_step(own, block, reach)
     chosen, least = min(sigma, power_of_two_below(normal)), math.inf
     for _ in range(RUNGS):
         is_acceptable, size = _judge(own, s, block, t, y, sigma, sigma > normal, gamma, is_implicit)
@@ -167,9 +166,9 @@ def set_step(
     The atol is that of y over the size of the parameter, and no finer than σ can resolve.
     """
     reach = _reach(own, s, block, y, 0.0)
-    scale, normal = _scale(own, block, reach), _normal_step(own, block, reach)
-    own.scale, noise = scale, NOISE * own.order * (BDF_NOISE if is_implicit else 1.0)
-    resolving = _resolving_step(own, s, block, y, scale, gamma, noise)
+    own.scale, normal = _scale(own, block, reach), _normal_step(own, block, reach)
+    noise = NOISE * own.order * (BDF_NOISE if is_implicit else 1.0)
+    resolving = _resolving_step(own, s, block, y, gamma, noise)
     wanted = resolving if resolving > WORTH_LENGTHENING * normal else normal
     sigma = power_of_two_below(min(wanted, RUNG * own.longest[block]))
     attempts = s.counts.steps + s.counts.rejected
@@ -177,7 +176,7 @@ def set_step(
     is_usual = not is_blind and wanted == normal and own.longest[block] == math.inf
     is_steady = s.control.started and s.control.failures == 0
     if not (is_usual and is_steady and attempts < own.next_check[block]):
-        sigma = _check(own, s, block, t, y, sigma, gamma, is_implicit)
+        sigma = _check(own, s, block, t, y, sigma, normal, reach, gamma, is_implicit)
         own.longest[block] = sigma if sigma < power_of_two_below(wanted) else math.inf
         own.next_check[block] = attempts + CHECK_INTERVAL
         if block <= own.parameter_count:  # g has shown its scale, which may grow again
@@ -190,5 +189,5 @@ def set_step(
         k = block * s.block_packs + i
         least = (noise / sigma) * _bulk(own, y, gamma, i) + LEAST_ATOL
         if s.control.started:  # the history still holds the noise of the last few steps
-            least = larger(FADING * atol[k] - atol[i] / scale, least)
-        atol[k] = s.history.least_atol[k] = atol[i] / scale + least  # its sign needs no guard
+            least = larger(FADING * atol[k] - atol[i] / own.scale, least)
+        atol[k] = s.history.least_atol[k] = atol[i] / own.scale + least  # its sign needs no guard

@@ -49,7 +49,7 @@ def kernel(function: F) -> F:
 def cold_kernel(function: F) -> F:
     """Like `kernel`, for code that is kept out of line and out of the way of the step loop."""
     emit = partial(_emit_call, function, ["noinline", "optsize"])
-    define(function, lambda *given: _signature(function), emit)
+    define(function, lambda *given: declared_signature(function), emit)
     return function
 
 
@@ -82,7 +82,7 @@ def _marking_functions(library: Any, attributes: list[str]) -> Iterator[None]:
 
 
 @cache
-def _signature(function: Callable[..., Any]) -> Any:
+def declared_signature(function: Callable[..., Any]) -> Any:
     declared = inspect.signature(function)
     arguments = (numba_type(parameter.annotation) for parameter in declared.parameters.values())
     return numba_type(declared.return_annotation)(*arguments)
@@ -90,7 +90,7 @@ def _signature(function: Callable[..., Any]) -> Any:
 
 def _specialised_signature(function: Callable[..., Any], *given: types.Type) -> Any:
     """As declared, except that a struct with known fields keeps its own type."""
-    declared = _signature(function)
+    declared = declared_signature(function)
     arguments = (
         actual if isinstance(actual, StructType) and actual.struct.known else formal
         for actual, formal in zip(given, declared.args, strict=True)
@@ -149,7 +149,7 @@ def build(function: Callable[..., Any], release_gil: bool = False) -> Native:
     flags = _flags()
     flags.no_cpython_wrapper = False
     flags.release_gil = release_gil
-    result = _compile(function, _signature(function), flags)
+    result = _compile(function, declared_signature(function), flags)
     call = context.get_executable(result.library, result.fndesc, result.environment)
     disk.write(name, processor, pickle.dumps(result._reduce()))
     return Native(call, _address(result), result.library)

@@ -5,7 +5,6 @@ memory. An `unrolled` function is instead run by Python, once for each count, on
 emit an instruction for each operation. Its loops and lists are gone from the result.
 """
 
-import inspect
 from collections.abc import Callable
 from functools import partialmethod
 from typing import Any, TypeVar
@@ -14,7 +13,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .datatypes import DOUBLE, INT, PointerType, Vector, numba_type
+from .compiler import declared_signature
+from .datatypes import DOUBLE, INT, PointerType, Vector
 from .memory import element_address, load, store
 from .registry import define
 from .simd import FUSABLE, broadcast
@@ -94,11 +94,6 @@ def unrolled(highest: int) -> Callable[[F], F]:
     """
 
     def register(function: F) -> F:
-        def typer(*given: types.Type) -> Any:
-            declared = inspect.signature(function)
-            arguments = (numba_type(each.annotation) for each in declared.parameters.values())
-            return numba_type(declared.return_annotation)(*arguments)
-
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             *pairs, (_, count) = zip(signature.args, values, strict=True)
             arguments = [_stand_in(context, builder, *pair) for pair in pairs]
@@ -115,7 +110,7 @@ def unrolled(highest: int) -> Callable[[F], F]:
             builder.position_at_end(done)
             return builder.load(result)
 
-        define(function, typer, emit)
+        define(function, lambda *given: declared_signature(function), emit)
         return function
 
     return register
