@@ -14,7 +14,7 @@ test: $(VENV)/has-tests
 
 # Compiled once beside the lint, and not by each worker.
 engine: $(VENV)/has-tests
-	$(BIN)/python -c "import nordsieck; nordsieck.solve_ivp(lambda t, y: -y, (0, 1), [1], 'bdf')"
+	$(BIN)/python -m nordsieck._native.loading.in_advance cache
 
 lint: $(VENV)/has-tests
 	$(BIN)/ruff check .
@@ -26,7 +26,8 @@ $(VENV)/has-package: pyproject.toml
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/has-tests: $(VENV)/has-package
+$(VENV)/has-tests: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[test]"
 	touch $@
 

@@ -3,7 +3,6 @@
 import typing as _typing
 from importlib import import_module as _import_module
 
-from ._api import solver_in_njit as _solver_in_njit  # noqa: F401 (numba learns the type Solver)
 from ._api.ensemble import solve_ensemble
 from ._api.ivp import solve_ivp
 from ._api.odeint import odeint

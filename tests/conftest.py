@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pytest
 from hypothesis import settings
@@ -6,6 +8,7 @@ from scipy.optimize import OptimizeResult
 
 import nordsieck
 
+gc.set_threshold(50_000)  # numba makes so many objects that the usual one slows it by a sixth
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

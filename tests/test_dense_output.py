@@ -53,3 +53,14 @@ def test_a_dae_starts_from_its_consistent_state_before_any_jump(jumps, t_eval):
     assert_allclose(result.sol(1e-12), [2, 6] if jumps else [1, 3])
     assert result.sol.n_segments == result.stats.steps + bool(jumps)
     assert_array_equal(result.y, solve_ivp(*problem, **options).y)
+
+
+@pytest.mark.parametrize("y0", [1.0, 1j])
+def test_damage_to_stored_dense_output_is_noticed(y0):
+    solution = solve_ivp(lambda t, y: -y, (0, 9), [y0], dense_output=True).sol
+    for stored in solution, solution.interpolants[3]:
+        data = pickle.dumps(stored)
+        assert pickle.loads(data)(0.5) == stored(0.5)
+        place = data.index(stored._steps.fields()["rows"].tobytes()) + 11
+        with pytest.raises(ValueError, match="damaged"):
+            pickle.loads(data[:place] + bytes([data[place] ^ 1]) + data[place + 1 :])

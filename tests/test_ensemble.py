@@ -131,9 +131,16 @@ def test_executors(kind):
 def test_dask_cluster_that_loses_a_worker(tmp_path):
     from distributed import Client, LocalCluster
 
-    marker = tmp_path / "died"
+    marker, sent = tmp_path / "died", []
 
-    def mortal(t, y, p):
+    class Counted:
+        """It notes each time that this process sends it."""
+
+        def __reduce__(self):
+            sent.append(1)
+            return int, ()
+
+    def mortal(t, y, p, baggage=Counted()):  # noqa: B008
         if p[0] == 20 and not marker.exists():
             marker.touch()
             os._exit(1)
@@ -146,6 +153,7 @@ def test_dask_cluster_that_loses_a_worker(tmp_path):
     with cluster, Client(cluster) as client:
         result = solve_ensemble(mortal, (0, 1), [1], np.arange(40), executor=client, **TIGHT)
     assert marker.exists()
+    assert len(sent) < 5  # and not with each of the 40 chunks
     assert_allclose(result.y[:, 0, 0], np.exp(-0.1 * np.arange(40)), rtol=1e-6)
 
 

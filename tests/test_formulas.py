@@ -12,8 +12,11 @@ import nordsieck
 from nordsieck import lmm
 from nordsieck._engine.control import switching
 from nordsieck._engine.core import history
+from nordsieck._engine.core.state import State
 from nordsieck._engine.methods import adams, bdf
-from nordsieck._native.compiler import build
+from nordsieck._native.datatypes import Doubles
+from nordsieck._native.kernels import entry_point
+from nordsieck._native.loading.loader import build
 
 FORMULAS = [("adams", q) for q in range(1, 13)] + [("bdf", q) for q in range(1, 6)]
 LOOSE = 1e3  # an atol at which every step passes
@@ -64,6 +67,19 @@ def uneven(order, seed=0):
     return -np.r_[0, np.cumsum(steps[1:])], steps[0]
 
 
+@entry_point
+def adams_coefficients(s: State, returned: Doubles) -> None:
+    returned[0], returned[1] = adams.set_coefficients(s)
+
+
+@entry_point
+def bdf_coefficients(s: State, returned: Doubles) -> None:
+    returned[0], returned[1] = bdf.set_coefficients(s)
+
+
+SET_COEFFICIENTS = {"adams": adams_coefficients, "bdf": bdf_coefficients}
+
+
 def on_polynomial(family, order, degree, past):
     y = Polynomial(np.random.default_rng(degree).uniform(0.5, 1.0, degree + 1))
     return y, Seeded(family, order, lambda t, _: [y.deriv()(t)], y, y.deriv(), past)
@@ -74,11 +90,12 @@ def test_even_steps_give_the_textbook_coefficients(family, q):
     _, seeded = on_polynomial(family, q, 1, -np.arange(q + 3.0))
     trial = seeded.state.trial
     trial.h = 1.0
-    build(history.set_grid).call(seeded.address)
-    module, oracle = (adams, lmm.adams_moulton) if family == "adams" else (bdf, lmm.bdf)
+    build(entry_point(history.set_grid)).call(seeded.address)
+    oracle = lmm.adams_moulton if family == "adams" else lmm.bdf
     methods = {k: oracle(k - (family == "adams")) for k in range(max(q - 1, 1), q + 2)}
     constants = {k: abs(float(m.error_constant)) * factorial(k + 1) for k, m in methods.items()}
-    leading, error_constant = build(module.set_coefficients).call(seeded.address)
+    build(SET_COEFFICIENTS[family]).call(seeded.address, returned := np.empty(2))
+    leading, error_constant = returned
 
     l = np.array(methods[q].nordsieck_vector, float)
     assert_allclose(seeded.table(trial.l)[1 : q + 1], l[1:] / (l[1] if family == "adams" else 1))
@@ -131,11 +148,11 @@ def test_order_changes_keep_what_is_interpolated(family, q):
     past, _ = uneven(q)
     seeded = Seeded(family, q, lambda t, y: y, np.exp, np.exp, past)
     before = seeded.z[: q + 1].copy()
-    build(history.set_order).call(seeded.address, q - 1)
+    build(entry_point(history.set_order)).call(seeded.address, q - 1)
     pi, kept = Polynomial(seeded.z[:q]), past[: q - (family == "adams")]
     matched = pi.deriv()(kept / seeded.scale) / seeded.scale if family == "adams" else None
     assert_allclose(pi(kept / seeded.scale) if matched is None else matched, np.exp(kept))
-    build(history.set_order).call(seeded.address, q)
+    build(entry_point(history.set_order)).call(seeded.address, q)
     assert_allclose(seeded.z[: q + 1], before, rtol=1e-9)
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import nordsieck
-from nordsieck._native import cache
+from nordsieck._native.loading import stamp
 
 PACKAGE = Path(nordsieck.__file__).parent
 MANUAL = (Path(__file__).parent.parent / "docs" / "engine.md").read_text("utf-8")
@@ -64,4 +64,4 @@ def test_only_the_native_layer_touches_internals(internals):
 
 def test_the_cache_is_stamped_with_every_layer_that_is_compiled():
     folders = [entry.split("/")[0] for entry in MAP]
-    assert set(folders[folders.index("_engine") :]) == set(cache._COMPILED_FOLDERS)
+    assert set(folders[folders.index("_engine") :]) == set(stamp.COMPILED)

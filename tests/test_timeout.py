@@ -26,7 +26,7 @@ def clock(monkeypatch):
         place[0] = round(1e9 * seconds[0])
         return place[0]
 
-    monkeypatch.setattr(timer, "CLOCK", ctypes.cast(read, ctypes.c_void_p).value)
+    monkeypatch.setattr(timer, "_CLOCK", ctypes.cast(read, ctypes.c_void_p).value)
     monkeypatch.setattr(pool, "_idle", {})
     yield seconds  # and not return, which would free `read`
 

@@ -22,7 +22,7 @@ from ..timing import best_times, timed
 
 RTOL = 1e-6
 JIT_GOAL, TRIVIAL_GOAL = 12.0, 1.5
-WARM_LIMIT, COLD_LIMIT = 2.0, 50.0
+WARM_LIMIT, COLD_LIMIT = 1.3, 5.0
 ROUNDS, PROCESS_ROUNDS = 200, 5
 
 _IMPORTS = "import numba, scipy.integrate"
@@ -85,27 +85,30 @@ def _in_turns(case: str, baseline: str, ours: Callable, theirs: Callable, goal: 
     return Timing(case, seconds["ours"], baseline, seconds["theirs"], goal)
 
 
-def _start_python(code: str, cache: str) -> None:
+def _start_python(*arguments: str, folder: str, cache: str = "") -> None:
     done = subprocess.run(
-        [sys.executable, "-c", code],
-        env=os.environ | {"NUMBA_CACHE_DIR": cache},
-        cwd=Path(nordsieck.__file__).parent.parent,  # so that it finds the same package
+        [sys.executable, *arguments],
+        env=os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": ""},
+        cwd=folder,
         capture_output=True,
         text=True,
-        timeout=600,
+        timeout=900,
     )
     if done.returncode:
         raise RuntimeError(f"A new process failed:\n{done.stderr}")
 
 
 def _start_up() -> list[Timing]:
-    with TemporaryDirectory() as cache:
-        solve, imports = (partial(_start_python, code, cache) for code in (_STIFF_SOLVE, _IMPORTS))
-        _, cold = timed(solve)
+    checkout = str(Path(nordsieck.__file__).parent.parent)
+    with TemporaryDirectory() as site:
+        run = partial(_start_python, folder=site, cache=f"{site}/cache")
+        run("-m", "pip", "install", "--no-deps", "--target", site, checkout)
+        solve, imports = (partial(run, "-c", code) for code in (_STIFF_SOLVE, _IMPORTS))
+        firsts = [timed(partial(solve, cache=f"{site}/{k}"))[1] for k in range(PROCESS_ROUNDS)]
         best = best_times({"warm": solve, "imports": imports}, PROCESS_ROUNDS)
     return [
-        Timing("warm cache", best["warm"], "imports", best["imports"], WARM_LIMIT),
-        Timing("empty cache", cold, "imports", best["imports"], COLD_LIMIT),
+        Timing("first after installing", min(firsts), "imports", best["imports"], COLD_LIMIT),
+        Timing("later", best["warm"], "imports", best["imports"], WARM_LIMIT),
     ]
 
 
@@ -139,6 +142,6 @@ def run(request: Request) -> str:
         _calls_table(repeated + trivial),
         "Start-up is a cost that the peers in C and Fortran do not have. A new process imports\n"
         "nordsieck and solves a stiff problem; another only imports numba and `scipy.integrate`.\n"
-        "With an empty cache, as after installing, the first also compiles the engine.",
+        "The package is installed by pip, and a first solve has an empty cache.",
         _start_up_table(start_up),
     )

@@ -1,6 +1,5 @@
 """`solve_ensemble`: one model, many parameters or starting states."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, closing
@@ -15,6 +14,7 @@ from .._host.input.docstrings import with_options
 from .._host.input.entry_points import ENSEMBLE, EnsembleOptions
 from .._host.input.options import method_name, parse
 from .._host.input.problem import Problem, specs
+from .._host.memory.cgroups import cores
 from .._host.output.results import EnsembleResult
 from .._host.progress import Progress
 from .ensemble_workers import POLL_SECONDS, Batch, Outcome, run_on_threads
@@ -60,8 +60,8 @@ def solve_ensemble(
     events : callable or sequence of callables, optional
         As for `solve_ivp`. A terminal event ends its own member.
     workers : int, optional
-        Threads, for compiled callbacks. The default is all cores, or one in each task of an
-        `executor`. Python callbacks run in the calling thread.
+        Threads, for compiled callbacks. The default is the cores that the process may use, or
+        one in each task of an `executor`. Python callbacks run in the calling thread.
     executor : concurrent.futures.Executor or distributed.Client, optional
         Where to send the members, in chunks.
     **options
@@ -86,17 +86,13 @@ def solve_ensemble(
         problem = Problem(ENSEMBLE, fun, like, method_name(method), parsed, specs(events))
         batch = Batch(problem, t0, t_end, states, rows, times)
         if executor is None:
-            outcome = run_on_threads(batch, workers or _cores(), progress)
+            outcome = run_on_threads(batch, workers or cores(), progress)
         else:
             outcome = _run_on_executor(batch, executor, workers or 1, progress)
-    if (workers or 1) > 1 and outcome.holds_gil:
-        unused = "`workers` was not used, since Python callbacks run in one thread."
+    if (workers or 1) > 1 and outcome.why_serial:
+        unused = f"`workers` was not used, since {outcome.why_serial}."
         outcome.plan.reason = f"{outcome.plan.reason or ''} {unused}".lstrip()
     return outcome.result(times)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _members(y0: ArrayLike, params: ArrayLike | None) -> tuple[np.ndarray, np.ndarray | None]:
@@ -124,10 +120,21 @@ def _chunks(batch: Batch) -> Iterator[slice]:
     return (slice(first, first + size) for first in range(0, members, size))
 
 
+def _unchanged(shared: Batch) -> Batch:
+    return shared
+
+
+def _run_chunk(shared: Batch, y0: np.ndarray, params: np.ndarray | None, workers: int) -> Outcome:
+    return run_on_threads(shared.with_members(y0, params), workers, None)
+
+
 def _run_on_executor(
     batch: Batch, executor: Any, workers: int, progress: Progress | None
 ) -> Outcome:
+    shared: Any = batch.with_members(*batch.members(slice(0)))
     if hasattr(executor, "get_executor"):  # a Dask client, which redoes what a lost worker held
+        # As the result of a task it is sent once, and unlike scattered data it can be had again.
+        shared = executor.submit(_unchanged, shared, pure=False)
         executor = executor.get_executor(pure=False)
     if not hasattr(executor, "submit"):
         raise TypeError("`executor` must be a concurrent.futures.Executor or a Dask Client.")
@@ -136,7 +143,7 @@ def _run_on_executor(
     try:
         while True:
             for chunk in islice(chunks, IN_FLIGHT - len(pending)):
-                pending[executor.submit(run_on_threads, batch.part(chunk), workers, None)] = chunk
+                pending[executor.submit(_run_chunk, shared, *batch.members(chunk), workers)] = chunk
             if not pending:
                 break
             for future in wait(pending, POLL_SECONDS, FIRST_COMPLETED).done:

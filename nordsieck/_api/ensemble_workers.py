@@ -4,6 +4,7 @@ import re
 import threading
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import nullcontext
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 from .._engine import ensemble
 from .._engine.core.state import NO_EVENT
 from .._engine.ensemble import NO_MEMBER, Sweep
+from .._host.assembly import Assembly
 from .._host.callbacks.selection import likely_form
 from .._host.input import checks
 from .._host.input.problem import Problem
@@ -22,11 +24,16 @@ from .._host.model.sensitivity import Blocks
 from .._host.output.recorder import Recording
 from .._host.output.results import MESSAGES, EnsembleResult, Plan, Stats
 from .._host.progress import RESOLUTION, Progress
-from .._native.compiler import build
+from .._native.loading.loader import build
 from .._native.memory import address_of, aligned_zeros
 
 POLL_SECONDS = 0.05
 STOPPED = "The sweep was stopped by `progress` before this member was done."
+IN_PYTHON = "Python callbacks run in one thread"
+ON_WORKQUEUE = "numba's workqueue threading layer runs one `parallel=True` function at a time"
+
+# Numba aborts the process if two threads use that layer at once, as an executor's might.
+_workqueue = threading.RLock()
 
 
 @dataclass
@@ -40,9 +47,12 @@ class Batch:
     params: np.ndarray | None
     times: np.ndarray
 
-    def part(self, chunk: slice) -> "Batch":
+    def members(self, chunk: slice) -> tuple[np.ndarray, np.ndarray | None]:
         params = None if self.params is None else self.params[chunk]
-        return replace(self, y0=np.ascontiguousarray(self.y0[chunk]), params=params)
+        return np.ascontiguousarray(self.y0[chunk]), params
+
+    def with_members(self, y0: np.ndarray, params: np.ndarray | None) -> "Batch":
+        return replace(self, y0=y0, params=params)
 
 
 class Outcome:
@@ -66,7 +76,7 @@ class Outcome:
         self.counts = {field.name: np.zeros(count, np.int64) for field in fields(Stats)}
         self.failures: dict[int, str] = {}
         self.plan = Plan(likely_form(problem.fun, problem.options.jit))
-        self.holds_gil = False
+        self.why_serial: str | None = None  # if it was run on one thread, however many were asked
 
     def note_plan(self, plan: Plan) -> None:
         """That of some members. It stands for all, unless one before needed a linear solver."""
@@ -78,7 +88,7 @@ class Outcome:
         for name, whole in (self.arrays | self.counts).items():
             whole[chunk] = pieces[name]
         self.failures |= {chunk.start + k: message for k, message in part.failures.items()}
-        self.holds_gil |= part.holds_gil
+        self.why_serial = self.why_serial or part.why_serial
         self.note_plan(part.plan)
 
     @property
@@ -132,7 +142,7 @@ class Worker:
         }  # fmt: skip
         for name, owner in (owners | outcome.arrays | outcome.counts).items():
             setattr(sweep, name, address_of(owner))
-        self._run = build(ensemble.run_members, assembly.is_native).call
+        self._run = build(ensemble.run_members).entry(releases_gil=assembly.is_native)
 
     def run(self, should_stop: Callable[[], bool], most_members: int) -> None:
         """``should_stop`` is asked between slices, of at most ``most_members``."""
@@ -159,14 +169,20 @@ class Worker:
             build(ensemble.finish).call(*addresses, -1)
 
 
+def _why_serial(assembly: Assembly) -> str | None:
+    if any(binding.uses_workqueue for binding in assembly.bindings + assembly.derivatives.bindings):
+        return ON_WORKQUEUE
+    return None if assembly.is_native else IN_PYTHON
+
+
 def run_on_threads(batch: Batch, workers: int, progress: Progress | None) -> Outcome:
     outcome, count = Outcome(batch), len(batch.y0)
     if count == 0:
         return outcome
     next_member = aligned_zeros(16).view(np.int64)
     team = [Worker(batch, outcome, next_member)]
-    outcome.holds_gil = not team[0].assembly.is_native
-    if not outcome.holds_gil:
+    outcome.why_serial = _why_serial(team[0].assembly)
+    if not outcome.why_serial:
         team += [Worker(batch, outcome, next_member) for _ in range(min(workers, count) - 1)]
     most_members = int(RESOLUTION * count) + 1 if progress else count
     stop = threading.Event()
@@ -178,7 +194,8 @@ def run_on_threads(batch: Batch, workers: int, progress: Progress | None) -> Out
         return stop.is_set()
 
     # The calling thread is a worker too. It alone sees Ctrl-C, and reports progress.
-    with ThreadPoolExecutor(len(team)) as pool:
+    turn = _workqueue if outcome.why_serial == ON_WORKQUEUE else nullcontext()
+    with turn, ThreadPoolExecutor(len(team)) as pool:
         try:
             futures = [pool.submit(worker.run, stop.is_set, most_members) for worker in team[1:]]
             for future in futures:

@@ -17,8 +17,8 @@ from .._host.input.options import Options, parse
 from .._host.input.problem import Problem
 from .._host.integrator import Integrator
 from .._host.output.recorder import Recording
-from .._native.adaptors import WrongShape
-from .._native.compiler import build
+from .._native.calls import WrongShape
+from .._native.loading.loader import build
 from .._native.vectors import ROUNDOFF
 from . import pool
 

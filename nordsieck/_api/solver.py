@@ -24,6 +24,7 @@ from .._host.integrator import ONE_STEP, Integrator
 from .._host.output import pickling
 from .._host.output.results import Plan, Stats
 from .._native.claim import Claim
+from .._native.numba_guard import numba_internals
 from .claims import when_idle, when_idle_or_in_callback
 
 _ADVICE = {
@@ -198,6 +199,17 @@ class Solver:
     def plan(self) -> Plan:
         """What has been used since the last reset."""
         return self._assembly.plan(self.stats)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Numba asks for this whenever it is given a solver, and only then is it imported here."""
+        with numba_internals():
+            from .solver_in_njit import first_type_of
+        return first_type_of(self)
+
+    def __dir__(self) -> list[str]:
+        """Asking for the type prepares the solver for compiled code, which a debugger must not."""
+        return [name for name in super().__dir__() if name != "_numba_type_"]
 
     def __repr__(self) -> str:
         extent = f"size {self._shape[0]}" if len(self._shape) == 1 else f"shape {self._shape}"

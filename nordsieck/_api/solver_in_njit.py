@@ -1,6 +1,7 @@
 """`Solver` inside a user's ``@njit`` function."""
 
 import math
+import uuid
 from contextlib import suppress
 from typing import Any
 
@@ -18,12 +19,14 @@ from numba.extending import (
 from .._engine.core.interpolant import interpolate
 from .._engine.core.state import NO_EVENT, State, Status
 from .._host.callbacks.arguments import NO_ARGUMENTS
+from .._host.callbacks.numba_arguments import boxed
 from .._host.diagnosis import IntegrationError
-from .._native.adaptors import view
-from .._native.embedding import HandleType, data_of, replace_args, with_claim
+from .._native.embedding import HandleType
+from .._native.jitted.adaptors import view
+from .._native.jitted.handles import data_of, define_handles, replace_args, with_claim
+from .._native.loading.stamp import STAMP, stamp_of
 from .._native.memory import address_of
 from .claims import when_idle
-from .solver import Solver
 
 UNLIMITED = 2**60  # calls; there is no Python to return to
 FAILED = (
@@ -31,11 +34,25 @@ FAILED = (
     "to get the full reason."
 )
 OTHER_ARGS = "Python has given this solver other `args` since it was passed to compiled code."
+# Of all that goes into a user's function. Without sources to tell by, none is used a second time.
+_STAMP = (STAMP or uuid.uuid4().bytes)[:8].hex() + (stamp_of("_api/solver_in_njit.py") or b"")[
+    :4
+].hex()
+
+define_handles(State)
 
 
-@typeof_impl.register(Solver)
+def first_type_of(solver: Any) -> HandleType:
+    """For numba's first attempt, which hides any error. Its second then finds `_type_of` itself."""
+    try:
+        return _type_of(solver, None)
+    except Exception as error:
+        typeof_impl.register(type(solver), _type_of)
+        raise AttributeError("_numba_type_") from error
+
+
 @when_idle
-def _type_of_solver(solver: Solver, context: Any) -> HandleType:
+def _type_of(solver: Any, context: Any) -> HandleType:
     """Numba asks for the type at every call: the last moment in Python."""
     if (
         solver._assembly.captured
@@ -47,9 +64,10 @@ def _type_of_solver(solver: Solver, context: Any) -> HandleType:
     integrator, loan = solver._integrator, solver._claim.lend()
     args = NO_ARGUMENTS if solver._assembly.captured else integrator.assembly.equations.args
     integrator.detach()
+    box = boxed(args)
     args.is_exposed = args is not NO_ARGUMENTS
-    kind = HandleType(State, numba.from_dtype(integrator.dtype), args.types)
-    loan.args, loan.args_code = args.address, kind.args_code
+    kind = HandleType(numba.from_dtype(integrator.dtype), box.types, _STAMP)
+    loan.args, loan.args_code = box.address, kind.args_code
     solver._addresses = integrator.address, address_of(loan)
     return kind
 

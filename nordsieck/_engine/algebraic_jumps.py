@@ -4,7 +4,7 @@ An algebraic variable jumps with its equation, so a step across that fails howev
 failures close in on the jump until the step is negligible. It is then taken as a restart would be.
 """
 
-from .._native.compiler import cold_kernel, kernel
+from .._native.kernels import cold_kernel, kernel
 from .._native.simd import ZERO
 from .._native.vectors import ROUNDOFF, norm
 from .core.history import accept, predict, set_grid

@@ -9,8 +9,8 @@ import math
 from enum import IntEnum
 
 from .._native.calls import Callback, call
-from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles, Ref
+from .._native.kernels import cold_kernel, entry_point, kernel
 from .._native.simd import bits_of, from_bits
 from .core.state import BreakpointsBase, State
 
@@ -223,6 +223,7 @@ def _resolve_bump(finder: Breakpoints, s: State) -> None:
         stops.longest_step, s.scales.longest_step = length / STEPS_PER_BUMP, 0.0
 
 
+@entry_point
 def find(finder: Breakpoints, s: State) -> None:
     """End the interval that has just been opened at its first breakpoint, if it has one.
 

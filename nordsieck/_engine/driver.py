@@ -7,8 +7,8 @@ That one mechanism serves Ctrl-C, time limits, growing output and allocation on 
 import math
 
 from .._equations.interface import Review
-from .._native.compiler import cold_kernel, kernel, shared_kernel
 from .._native.datatypes import Doubles
+from .._native.kernels import cold_kernel, entry_point, kernel, shared_kernel
 from .._native.timer import Timer, begin_slice, extend_slice
 from .control import switching
 from .control.stalls import inspect
@@ -107,6 +107,7 @@ def _progress(s: State, goal: float) -> Status:
     return Status.OK
 
 
+@entry_point
 def run(s: State, goal: float, allowance: int, out: Doubles) -> Status:
     """Step to ``goal`` or past it, and put y(goal) in ``out``; if it is NaN, take one step.
 
@@ -139,6 +140,7 @@ def run(s: State, goal: float, allowance: int, out: Doubles) -> Status:
             return status
 
 
+@entry_point
 def run_slice(s: State, goal: float, timer: Timer, out: Doubles) -> Status:
     """`run`, pausing only when the clock says so. Its address saves compiling it a second time."""
     begin_slice(timer)

@@ -2,8 +2,8 @@
 
 import math
 
-from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles, Ints, Isolated, Ref
+from .._native.kernels import cold_kernel, entry_point, kernel
 from .._native.memory import take_next
 from .._native.timer import Timer, begin_slice, extend_slice, set_deadline
 from .core.interpolant import interpolate
@@ -67,6 +67,7 @@ def _store_blocks(sweep: Sweep, s: State, first: int, count: int, array: Doubles
                 y[(i - part) * count * times + k * width + part] = value
 
 
+@entry_point
 @kernel
 def finish(sweep: Sweep, s: State, status: int) -> None:
     k, counts, by_p = sweep.member, s.counts, sweep.sensitive_params
@@ -81,6 +82,7 @@ def finish(sweep: Sweep, s: State, status: int) -> None:
     sweep.member = NO_MEMBER
 
 
+@entry_point
 def run_members(sweep: Sweep, s: State, timer: Timer, most_members: int) -> Status:
     """For a slice. OK when no member is left; otherwise the driver's status."""
     begin_slice(timer)

@@ -3,8 +3,8 @@
 import math
 from enum import IntEnum
 
-from .._native.compiler import kernel
 from .._native.datatypes import Doubles, Ints, Packs
+from .._native.kernels import entry_point, kernel
 from .core.interpolant import copy_step, interpolate_blocks
 from .core.state import RecorderBase, State, Status
 
@@ -44,6 +44,7 @@ class Recorder(RecorderBase):
     row_capacity: int
 
 
+@entry_point
 @kernel
 def note_details(s: State, row: Doubles) -> None:
     history, counts = s.history, s.counts
@@ -83,6 +84,7 @@ def _has_room_for_step(recorder: Recorder, s: State) -> bool:
     return recorder.steps < recorder.step_capacity and last_row < recorder.row_capacity
 
 
+@entry_point
 def record(recorder: Recorder, s: State) -> Status:
     keeps_step = bool(recorder.rows) and s.reached != recorder.breaks[recorder.steps]
     if keeps_step and not _has_room_for_step(recorder, s):

@@ -4,9 +4,9 @@ import math
 
 from .._equations.interface import Review
 from .._native.calls import call
-from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles, Pack, Packs
 from .._native.fields import reset_arrays, reset_scalars
+from .._native.kernels import cold_kernel, entry_point, kernel
 from .._native.simd import ZERO
 from .._native.vectors import ROUNDOFF, all_finite, copy
 from .control.time_scales import LEAST_SHARE
@@ -27,6 +27,7 @@ ALGEBRAIC_SHARE = 0.01  # of the probe, that the first step of a DAE takes
 BACKTRACKS = 8
 
 
+@entry_point
 @kernel
 def reset(s: State, t0: float, y0: Doubles, t_end: float) -> bool:
     """Forget the past and stand at (t0, y0). False, with nothing changed, if y0 is not allowed."""

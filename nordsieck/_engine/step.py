@@ -1,7 +1,7 @@
 """One step: predict, correct, test, accept, choose."""
 
 from .._equations.interface import Review
-from .._native.compiler import cold_kernel, kernel, shared_kernel
+from .._native.kernels import cold_kernel, kernel, shared_kernel
 from . import algebraic_jumps
 from .control import crossings, poles, stability_limit, switching, time_scales
 from .control.stalls import is_blowing_up

@@ -1,10 +1,12 @@
 """Grouping the columns of a pattern by greedy colouring, as Curtis, Powell and Reid do."""
 
 from .._native.datatypes import Ints
+from .._native.kernels import entry_point
 
 NONE = -1
 
 
+@entry_point
 def colour_columns(
     n: int,
     column_starts: Ints,
@@ -28,6 +30,7 @@ def colour_columns(
         colours[j] = colour
 
 
+@entry_point
 def distribute(count: int, keys: Ints, values: Ints, cursors: Ints, result: Ints) -> None:
     """The last pass of a counting sort."""
     for k in range(count):

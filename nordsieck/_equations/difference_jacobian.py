@@ -2,9 +2,9 @@
 
 import math
 
-from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Ints
 from .._native.fields import Block
+from .._native.kernels import cold_kernel, entry_point, kernel
 from .._native.simd import gather, power_of_two_below
 from .._native.vectors import all_finite, copy, irregular, norm_squared
 from .interface import Equations, JacobianSource, call_for_difference
@@ -130,6 +130,7 @@ def _is_pattern_short(source: DifferenceJacobian, equations: Equations, matrix: 
     return count > 0
 
 
+@entry_point
 def form(source: DifferenceJacobian, equations: Equations, matrix: Matrix) -> bool:
     """If f is not finite on one side of y, the other is used."""
     _set_least_increments(source, equations)

@@ -2,9 +2,9 @@
 
 import math
 
-from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Packs
 from .._native.fields import Block
+from .._native.kernels import cold_kernel, entry_point, kernel
 from .._native.simd import ZERO, square, total
 from .._native.vectors import ROUNDOFF, norm
 from .interface import Equations, ProductSource, call_for_difference
@@ -21,6 +21,7 @@ class DifferenceProducts(ProductSource):
     behind: Block
 
 
+@entry_point
 def linearise(source: DifferenceProducts, equations: Equations) -> None:
     size = norm(equations.point.y, equations.weights, equations.packs)
     roundoff = equations.precision.roundoff
@@ -66,6 +67,7 @@ def _one_sided(
     return _difference(source, equations, gamma, v, -sigma, False, w, out)
 
 
+@entry_point
 def subtract(
     source: DifferenceProducts, equations: Equations, gamma: float, v: Packs, size: float,
     w: Packs, out: Packs,

@@ -6,9 +6,9 @@ away from zero, where domains end.
 
 import math
 
-from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles, Packs, Table
 from .._native.fields import Block, PerBlock, filled
+from .._native.kernels import cold_kernel, entry_point, kernel
 from .._native.simd import ZERO
 from .._native.vectors import copy
 from .interface import Equations, TangentSource, call_for_difference
@@ -54,6 +54,7 @@ def parameter_of(source: DifferenceTangents, block: int) -> float:
     return source.parameters[block - 1] if block <= source.parameter_count else 0.0
 
 
+@entry_point
 def linearise(
     source: DifferenceTangents, equations: Equations, t: float, y: Packs, f: Packs, has_f: bool
 ) -> None:
@@ -112,6 +113,7 @@ def estimate_error(
     _combine(source, equations, block, sigma, ERROR_WEIGHTS + WIDTH * source.order, out)
 
 
+@entry_point
 def evaluate(source: DifferenceTangents, equations: Equations, block: int, out: Packs) -> None:
     sigma = source.increments[block]
     estimate_slope(source, equations, block, sigma, out + block * equations.packs)

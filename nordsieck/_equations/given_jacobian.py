@@ -4,6 +4,7 @@ import math
 
 from .._native.calls import Callback
 from .._native.datatypes import Ref
+from .._native.kernels import entry_point
 from .._native.vectors import all_finite
 from .interface import Equations, JacobianSource, ask_python, call_at_point
 from .matrix import Matrix, place
@@ -13,6 +14,7 @@ class GivenJacobian(JacobianSource):
     jac: Ref[Callback]
 
 
+@entry_point
 def form_full(source: GivenJacobian, equations: Equations, matrix: Matrix) -> bool:
     """jac gives rows of n. Spread them out to the padded length of a column, and transpose."""
     n, width, values = equations.n, matrix.column_stride, matrix.values
@@ -27,6 +29,7 @@ def form_full(source: GivenJacobian, equations: Equations, matrix: Matrix) -> bo
     return all_finite(values.packs, n * equations.packs)
 
 
+@entry_point
 def form_packed(source: GivenJacobian, equations: Equations, matrix: Matrix) -> bool:
     """jac gives the band just as it is stored. The corners of that array hold no entries."""
     call_at_point(equations, source.jac, matrix.values)
@@ -37,6 +40,7 @@ def form_packed(source: GivenJacobian, equations: Equations, matrix: Matrix) -> 
     return True
 
 
+@entry_point
 def form_in_python(source: GivenJacobian, equations: Equations, matrix: Matrix) -> bool:
     """For a J that Python must unpack. It may replace the linear solver, and so this matrix."""
     return ask_python(equations, source.jac)

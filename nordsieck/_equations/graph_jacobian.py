@@ -4,6 +4,7 @@ import math
 
 from .._native.datatypes import Doubles, Ints, Ref
 from .._native.graph_calls import GraphCallback, run_graph
+from .._native.kernels import entry_point
 from .interface import Equations, JacobianSource
 from .matrix import Matrix
 
@@ -17,6 +18,7 @@ class GraphJacobian(JacobianSource):
     fallback: Ref[JacobianSource]
 
 
+@entry_point
 def form(source: GraphJacobian, equations: Equations, matrix: Matrix) -> bool:
     """Where a derivative is infinite, as that of √y is at zero, the fallback may find a secant."""
     point, entries = equations.point, source.entries

@@ -10,9 +10,9 @@ from collections.abc import Callable
 from enum import IntEnum
 
 from .._native.calls import Callback, call, probe
-from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles, Isolated, Packs, Ref, Struct
 from .._native.fields import Block
+from .._native.kernels import cold_kernel, kernel
 from .._native.vectors import ROUNDOFF, copy
 from .mass import MassMatrix
 

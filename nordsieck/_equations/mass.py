@@ -1,7 +1,7 @@
 """A constant mass matrix, in compressed rows."""
 
-from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles, Ints, Packs, Struct
+from .._native.kernels import cold_kernel, kernel
 
 
 class MassMatrix(Struct):

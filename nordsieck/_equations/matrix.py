@@ -2,8 +2,8 @@
 
 import math
 
-from .._native.compiler import kernel
 from .._native.datatypes import Doubles, Ints, Struct
+from .._native.kernels import kernel
 
 
 class Matrix(Struct):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Packs
+from .._native.kernels import cold_kernel, kernel
 from .._native.vectors import ROOT_ROUNDOFF, ROUNDOFF, irregular
 from .interface import Equations, probe_fun
 

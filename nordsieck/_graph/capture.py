@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._native.adaptors import UNSET
+from .._native.c_calls import UNSET
 from . import library  # noqa: F401 (it fills the tables of functions)
 from .core import nodes
 from .core.breakpoints import breakpoint_test

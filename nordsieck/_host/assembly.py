@@ -7,8 +7,8 @@ import numpy as np
 
 from .._engine.core import interpolant
 from .._engine.core.state import SmallState, State
-from .._native.compiler import build
 from .._native.datatypes import Struct
+from .._native.loading.loader import build
 from .._native.memory import NULL, address_of
 from .callbacks.arguments import NO_ARGUMENTS, Arguments
 from .callbacks.binding import Binding, weakly

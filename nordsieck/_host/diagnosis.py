@@ -7,7 +7,7 @@ import numpy as np
 
 from .._engine.control.stalls import BEYOND_REACH
 from .._engine.core.state import EventsBase, State, Status, Verdict
-from .._native.adaptors import UNSET_BITS
+from .._native.c_calls import UNSET_BITS
 from .input.shapes import Shape, component_name
 from .memory.workspace import Workspace
 from .output import pickling

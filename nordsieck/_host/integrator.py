@@ -15,7 +15,7 @@ from .._engine import driver, start
 from .._engine.core import interpolant
 from .._engine.core.state import NO_EVENT, Family, Status
 from .._native import timer
-from .._native.compiler import build
+from .._native.loading.loader import build
 from .._native.memory import address_of
 from .assembly import assemble
 from .callbacks.binding import call_aside
@@ -54,14 +54,14 @@ class Integrator:
         self.shape = problem.shape
         self.failure: str | None = None
         self.seconds = 0.0  # only counted if there is a timeout
-        self._timer = timer.Timer(clock=timer.CLOCK, timeout=options.timeout, deadline=math.inf)
+        self._timer = timer.new_timer(options.timeout)
         self.timer_address = address_of(self._timer)
         self._progress = Progress(options.progress) if options.progress else None
         self._is_watched = bool(self._progress) or self._timeout < math.inf
-        self._reset, self.state.reset, _ = build(start.reset)
+        self.state.reset, self._reset, _ = build(start.reset)
         self.reset(t0, y0, t_end)
         self.state.engine = build(driver.run).address
-        self._run = build(driver.run_slice, assembly.is_native).call
+        self._run = build(driver.run_slice).entry(releases_gil=assembly.is_native)
         for binding in assembly.bindings:
             if not assembly.is_native:
                 binding.assume_gil()

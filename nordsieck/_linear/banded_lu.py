@@ -8,8 +8,8 @@ LAPACK.
 import math
 
 from .._equations.matrix import iteration_entry, mass_entry
-from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles, Ints, Packs
+from .._native.kernels import cold_kernel, entry_point, kernel
 from .._native.lapack import gbtrf, gbtrs
 from .._native.vectors import copy
 from .system import LinearSystem
@@ -105,6 +105,7 @@ def _factor_corner(system: Banded) -> bool:
     return True
 
 
+@entry_point
 def factor_narrow(system: Banded) -> bool:
     lower, upper = system.jacobian.lower, system.jacobian.upper
     if lower == upper == 1:  # for the commonest bands, let the compiler unroll the rows
@@ -158,6 +159,7 @@ def _substitute(system: Banded, b: Packs, x: Packs, lower: int, upper: int) -> N
     _backward(system, x.scalars, upper)
 
 
+@entry_point
 def solve_narrow(system: Banded, b: Packs, x: Packs) -> bool:
     lower, upper = system.jacobian.lower, system.jacobian.upper
     if system.has_swaps:
@@ -174,6 +176,7 @@ def solve_narrow(system: Banded, b: Packs, x: Packs) -> bool:
     return True
 
 
+@entry_point
 def factor_wide(system: Banded) -> bool:
     n, lower, upper = system.n, system.jacobian.lower, system.jacobian.upper
     for j in range(n):
@@ -185,6 +188,7 @@ def factor_wide(system: Banded) -> bool:
     return gbtrf(system.gbtrf_address, n, lower, upper, system.factors, system.pivots) == 0
 
 
+@entry_point
 def solve_wide(system: Banded, b: Packs, x: Packs) -> bool:
     copy(b, x, system.packs)
     lower, upper = system.jacobian.lower, system.jacobian.upper

@@ -4,8 +4,8 @@ A panel is four neighbouring columns. Stores limit the speed of elimination, and
 at a time leaves a quarter of them.
 """
 
-from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles, Pack, Packs
+from .._native.kernels import cold_kernel, entry_point, kernel
 from .._native.simd import ZERO, larger, largest, magnitude, total, with_lane
 from .._native.unrolling import unrolled
 from .dense_lu import Dense, set_iteration_matrix
@@ -119,6 +119,7 @@ def _scale_rows(system: Dense) -> bool:
     return total(zero_or_nan) == 0.0
 
 
+@entry_point
 def invert(system: Dense) -> bool:
     """By Gauss-Jordan elimination in place. Rows are divided by their pivots only at the end."""
     n, packs = system.n, system.packs
@@ -153,6 +154,7 @@ def _add_panel(panel: Packs, factors: Doubles, x: Packs, packs: int) -> None:
         x[i] = left + c * panel[2 * packs + i] + d * panel[3 * packs + i]
 
 
+@entry_point
 def solve(system: Dense, b: Packs, x: Packs) -> bool:
     packs = system.packs
     if packs <= HELD_PACKS:

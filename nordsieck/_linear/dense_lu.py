@@ -1,7 +1,7 @@
 """A full M − γJ, factored by LAPACK. Matrices are stored by columns, each padded to whole packs."""
 
-from .._native.compiler import kernel
 from .._native.datatypes import Ints, Pack, Packs
+from .._native.kernels import entry_point, kernel
 from .._native.lapack import getrf, getrs
 from .._native.simd import ZERO
 from .._native.vectors import copy
@@ -30,12 +30,14 @@ def set_iteration_matrix(system: Dense) -> None:
         matrix.scalars[j * (LANES * packs + 1)] += 1.0
 
 
+@entry_point
 def factor(system: Dense) -> bool:
     set_iteration_matrix(system)
     lu, stride = system.matrix.scalars, LANES * system.packs
     return getrf(system.getrf_address, system.n, lu, stride, system.pivots) == 0
 
 
+@entry_point
 def substitute(system: Dense, b: Packs, x: Packs) -> bool:
     copy(b, x, system.packs)
     lu, stride = system.matrix.scalars, LANES * system.packs

@@ -8,8 +8,8 @@ import math
 
 from .._equations.interface import Review, ask_python
 from .._native.calls import Callback, call
-from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Doubles, Packs, Ref
+from .._native.kernels import cold_kernel, entry_point, kernel
 from .._native.simd import ZERO
 from .._native.vectors import inner, norm_squared
 from .krylov_operator import MatrixFree, measure_constraints, multiply, scale_rows, size_of
@@ -46,6 +46,7 @@ class Krylov(MatrixFree):
     projected: Doubles  # the right-hand side in the rotated basis
 
 
+@entry_point
 def factor(system: Krylov) -> bool:
     inner = system.inner
     if inner:
@@ -183,6 +184,7 @@ def _charge(system: Krylov, has_converged: bool) -> None:
         equations.review = Review.GMRES_IS_COSTLY if credit < 0.0 else equations.review
 
 
+@entry_point
 def solve(system: Krylov, b: Packs, x: Packs) -> bool:
     equations, first = system.equations, _vector(system, 0)
     calls = equations.fun.count

@@ -3,8 +3,8 @@
 import math
 
 from .._equations.mass import times_mass
-from .._native.compiler import cold_kernel, kernel
 from .._native.datatypes import Packs
+from .._native.kernels import cold_kernel, kernel
 from .._native.vectors import copy, irregular, norm
 from .system import LinearSystem
 

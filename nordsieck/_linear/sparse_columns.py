@@ -5,8 +5,8 @@ and gathered again (Gilbert and Peierls). The factors are L·D·U, with ones on 
 that each substitution is one flat loop over its entries, with no branch and no division.
 """
 
-from .._native.compiler import kernel
 from .._native.datatypes import Doubles, Ints, Packs, Struct
+from .._native.kernels import entry_point, kernel
 from .._native.vectors import copy
 from .sparse_lu import Sparse, is_safe
 
@@ -65,6 +65,7 @@ def _gather_below(system: Columns, j: int) -> float:
     return growth
 
 
+@entry_point
 def refactor(system: Columns, is_fresh: bool) -> bool:
     for i in range(system.n):
         system.work[i] = 0.0
@@ -77,6 +78,7 @@ def refactor(system: Columns, is_fresh: bool) -> bool:
     return True
 
 
+@entry_point
 def solve(system: Columns, b: Packs, x: Packs) -> bool:
     """In place, so that nothing is permuted while the pivots are on the diagonal."""
     n, lower, upper, values = system.n, system.lower, system.upper, x.scalars

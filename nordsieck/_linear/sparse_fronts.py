@@ -1,7 +1,7 @@
 """Eliminating the leading unknowns of a small dense matrix, stored by columns, without pivoting."""
 
-from .._native.compiler import kernel
 from .._native.datatypes import Doubles, Pack
+from .._native.kernels import kernel
 from .._native.lapack import subtract_product
 
 LANES = Pack.lanes

@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 from .._equations.interface import ask_python
 from .._native.calls import Callback
-from .._native.compiler import kernel
 from .._native.datatypes import Doubles, Ints, Ref
+from .._native.kernels import entry_point, kernel
 from .system import LinearSystem
 
 # Multipliers this large, or pivots that have grown so much, cost half the digits, which Newton's
@@ -38,6 +38,7 @@ def is_order_outdated(system: Sparse) -> bool:
     return system.jacobian.has_new_pattern or (system.is_new_run and system.has_own_order)
 
 
+@entry_point
 def factor(system: Sparse) -> bool:
     """Try the kept order; or first the diagonal pivots, then SuperLU's choice for these values."""
     if is_order_outdated(system):

@@ -6,8 +6,8 @@ leaves the rest on a stack as its own update matrix.
 """
 
 from .._equations.matrix import iteration_entry
-from .._native.compiler import kernel
 from .._native.datatypes import Doubles, Ints, Pack, Packs
+from .._native.kernels import entry_point, kernel
 from .._native.simd import ZERO, total
 from .sparse_fronts import eliminate, subtract_multiple
 from .sparse_lu import Sparse, is_safe
@@ -97,6 +97,7 @@ def _largest_pivot(front: Doubles, size: int, pivots: int) -> float:
     return 1.0 / least_reciprocal
 
 
+@entry_point
 def refactor(system: Multifrontal, is_fresh: bool) -> bool:
     top = waiting = 0
     largest = _largest_entry(system)
@@ -158,6 +159,7 @@ def _backward(system: Multifrontal, node: int) -> None:
             own[i] -= kept[k * size + i] * value
 
 
+@entry_point
 def solve(system: Multifrontal, b: Packs, x: Packs) -> bool:
     for i in range(system.n):
         system.work[system.row_position[i]] = b.scalars[i]

@@ -4,10 +4,12 @@ A pattern is a pair ``starts`` and ``indices``, as in compressed rows or columns
 """
 
 from .._native.datatypes import Ints
+from .._native.kernels import entry_point
 
 NONE = -1
 
 
+@entry_point
 def elimination_tree(n: int, starts: Ints, indices: Ints, parent: Ints, ancestor: Ints) -> None:
     """For a symmetric pattern: the parent of column j is the first row below j in the factor."""
     for i in range(n):
@@ -21,6 +23,7 @@ def elimination_tree(n: int, starts: Ints, indices: Ints, parent: Ints, ancestor
                 j = above
 
 
+@entry_point
 def postorder(n: int, parent: Ints, position: Ints, space: Ints) -> None:
     """Number the tree so that each subtree is consecutive, with its root last."""
     for j in range(n):
@@ -39,6 +42,7 @@ def postorder(n: int, parent: Ints, position: Ints, space: Ints) -> None:
         space[j] = position[j]
 
 
+@entry_point
 def visit_fill(
     n: int,
     starts: Ints,
@@ -68,6 +72,7 @@ def visit_fill(
                 node = parent[node]
 
 
+@entry_point
 def heights(n: int, parent: Ints, height: Ints) -> None:
     """Above the leaves of the tree, given zeros. Columns of equal height are independent."""
     for j in range(n):
@@ -75,6 +80,7 @@ def heights(n: int, parent: Ints, height: Ints) -> None:
             height[parent[j]] = max(height[parent[j]], height[j] + 1)
 
 
+@entry_point
 def unsymmetric_fill(
     n: int,
     starts: Ints,

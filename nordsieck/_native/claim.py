@@ -11,10 +11,10 @@ looks at the other's, so they cannot both succeed.
 from threading import RLock, get_ident
 from typing import Any
 
-from .compiler import build, kernel
 from .datatypes import INT, Ints, Isolated
+from .kernels import entry_point, instruction, kernel
+from .loading.loader import build
 from .memory import address_of
-from .registry import instruction
 
 IN_USE = (
     "This solver is already running, in another thread or around this callback. "
@@ -58,6 +58,7 @@ def try_to_take(loan: Loan) -> bool:
     return False
 
 
+@entry_point
 def _is_running(loan: Loan) -> bool:
     return _read_in_order(loan.flag) != 0
 

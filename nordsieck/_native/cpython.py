@@ -8,13 +8,13 @@ import sysconfig
 from typing import Any
 
 from llvmlite import ir
-from numba import types
 
 from .calls import Callback
-from .compiler import cold_kernel, kernel
 from .datatypes import ADDRESS, DOUBLE, INT, INT32, Doubles, Ints, Pointer, Ref, Struct
+from .emitting import call_symbol
+from .exceptions import raise_unless, return_gil, take_gil
+from .kernels import cold_kernel, entry_point, instruction, kernel
 from .memory import load
-from .registry import call_symbol, define, instruction
 
 _HEADER = object.__basicsize__  # bytes; its last word is the address of the object's type
 _WORD = 8
@@ -125,29 +125,6 @@ def _release(builder: Any, thing: Object) -> None:
     call_symbol(builder, "Py_DecRef", ir.VoidType(), thing)
 
 
-@instruction
-def _take_gil(builder: Any) -> int:
-    return builder.sext(call_symbol(builder, "PyGILState_Ensure", INT32), INT)
-
-
-@instruction
-def _return_gil(builder: Any, previous: int) -> None:
-    call_symbol(builder, "PyGILState_Release", ir.VoidType(), builder.trunc(previous, INT32))
-
-
-def _raise_unless(succeeded: bool) -> None:
-    """Leave compiled code with the Python exception that is pending."""
-
-
-def _emit_raise_unless(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    with builder.if_then(builder.not_(values[0]), likely=False):
-        context.call_conv.return_exc(builder)
-    return context.get_dummy_value()
-
-
-define(_raise_unless, lambda flag: types.none(types.boolean), _emit_raise_unless)
-
-
 @kernel
 def _is_vector(array: _ArrayBody, dtype: int, length: int) -> bool:
     return array.dtype == dtype and array.ndim & 0xFFFFFFFF == 1 and array.shape[0] == length
@@ -246,9 +223,10 @@ def _call_python(callback: PythonCallback, t: float, y: Doubles, out: Doubles) -
     return succeeded
 
 
+@entry_point
 def invoke_python(callback: PythonCallback, t: float, y: Doubles, out: Doubles) -> None:
-    previous = 0 if callback.holds_gil else _take_gil()
+    previous = 0 if callback.holds_gil else take_gil()
     succeeded = _call_python(callback, t, y, out)
     if not callback.holds_gil:
-        _return_gil(previous)
-    _raise_unless(succeeded)
+        return_gil(previous)
+    raise_unless(succeeded)

@@ -1,11 +1,11 @@
-"""The types in which compiled code is written, and what numba knows them as.
+"""The types in which compiled code is written.
 
 An annotation on a kernel or on a field of a `Struct` is its machine type. Nothing here is
 reference counted or bounds checked: Python owns the memory and checks what goes into it.
 """
 
 import ctypes
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from enum import IntEnum
 from typing import (
     TYPE_CHECKING,
@@ -20,9 +20,6 @@ from typing import (
 )
 
 from llvmlite import ir
-from numba import types
-from numba.core.typing import signature
-from numba.extending import models, register_model
 
 T = TypeVar("T")
 
@@ -145,93 +142,10 @@ def _ctypes_type(annotation: Any) -> Any:
         return ctypes.c_char * GAP_BYTES
     if is_struct(annotation):
         return annotation
-    scalars = {
-        types.float64: ctypes.c_double,
-        types.int64: ctypes.c_int64,
-        types.boolean: ctypes.c_bool,
-    }
-    return scalars.get(numba_type(annotation), ctypes.c_void_p)
-
-
-class VectorType(types.Type):
-    def __init__(self, lanes: int) -> None:
-        self.lanes = lanes
-        super().__init__(f"Vector{lanes}")
-
-
-class AddressType(types.Type):
-    """Base of the types whose machine value is an address; false if that is null."""
-
-
-class PointerType(AddressType):
-    def __init__(self, element: types.Type) -> None:
-        self.element = element
-        super().__init__(f"Pointer[{element}]")
-
-
-class StructType(AddressType):
-    def __init__(self, struct: type[Struct]) -> None:
-        self.struct = struct
-        super().__init__(f"{struct.__module__}.{struct.__name__}")
-
-    def can_convert_to(self, context: Any, other: types.Type) -> Any:
-        if isinstance(other, StructType) and issubclass(self.struct, other.struct):
-            return types.Conversion.safe
-        return None
-
-
-class RoutineType(AddressType, types.Callable):
-    """The address of a kernel. The arguments at the call must be those that it declares."""
-
-    def __init__(self, result: types.Type) -> None:
-        self.result = result
-        super().__init__(f"Routine[{result}]")
-
-    def get_call_type(self, context: Any, arguments: Any, keywords: Any) -> Any:
-        return signature(self.result, *map(types.unliteral, arguments), recvr=self)
-
-    def get_call_signatures(self) -> tuple[list[Any], bool]:
-        return [], True
-
-    def get_impl_key(self, signature: Any) -> type:
-        return RoutineType
-
-
-@register_model(VectorType)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: VectorType) -> None:
-        super().__init__(manager, vector, ir.VectorType(DOUBLE, vector.lanes))
-
-
-@register_model(PointerType)
-@register_model(StructType)
-@register_model(RoutineType)
-class _AddressModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, address: AddressType) -> None:
-        super().__init__(manager, address, ADDRESS)
-
-
-_SCALARS = {float: types.float64, int: types.int64, bool: types.boolean, None: types.none}
-
-
-def numba_type(annotation: Any) -> types.Type:
-    """Translate an annotation."""
-    origin, parameters = get_origin(annotation), get_args(annotation)
-    if origin is Annotated:
-        return numba_type(parameters[0])
-    if origin is Pointer:
-        return PointerType(numba_type(parameters[0]))
-    if origin is Callable:
-        return RoutineType(numba_type(parameters[1]))
-    if origin is tuple:
-        return types.BaseTuple.from_types([numba_type(part) for part in parameters])
-    if annotation in _SCALARS:
-        return _SCALARS[annotation]
-    if is_struct(annotation):
-        return StructType(annotation)
-    if issubclass(annotation, IntEnum):
-        return types.int64
-    return VectorType(annotation.lanes)
+    plain = get_args(annotation)[0] if get_origin(annotation) is Annotated else annotation
+    is_enum = isinstance(plain, type) and issubclass(plain, IntEnum)
+    scalars = {float: ctypes.c_double, int: ctypes.c_int64, bool: ctypes.c_bool}
+    return scalars.get(int if is_enum else plain, ctypes.c_void_p)
 
 
 class Isolated(Struct):

@@ -19,14 +19,13 @@ from enum import IntEnum
 from functools import cache, reduce
 from typing import Annotated, Any, NamedTuple, TypeVar
 
-from numba import types
-from numba.core import cgutils
-
-from .datatypes import ADDRESS, DOUBLE, INT, Doubles, Packs, Poly, Struct, is_struct, numba_type
+from .datatypes import ADDRESS, BYTE, DOUBLE, INT, Doubles, Packs, Poly, Struct, is_struct
+from .emitting import counting
+from .kernels import emitted_by
 from .memory import element_address, load, store
-from .registry import define
 
 T = TypeVar("T")
+S = TypeVar("S", bound=Struct)
 
 
 class Axis(IntEnum):
@@ -80,34 +79,35 @@ def fields_of(struct: type[Struct]) -> tuple[Field, ...]:
     return tuple(fields)
 
 
-def reset_scalars(struct: Struct) -> None:
-    """In compiled code: give every scalar that has a starting value that value."""
+def _starting_constant(field: Field) -> Any:
+    plain = getattr(field.annotation, "__origin__", field.annotation)
+    if plain is float:
+        return DOUBLE(float(field.start))
+    return (BYTE if plain is bool else INT)(int(field.start))
 
 
-def reset_arrays(struct: Struct, blocks: int, block_width: int) -> None:
-    """The same for the arrays. A block is ``block_width`` doubles long."""
-
-
-def _emit_reset_scalars(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _emit_reset_scalars(context: Any, builder: Any, signature: Any, values: Any) -> None:
     for field in fields_of(signature.args[0].struct):
         if field.start is not None and not field.axes:
-            kind = context.get_data_type(numba_type(field.annotation))
-            value = kind(float(field.start) if kind == DOUBLE else int(field.start))
-            store(builder, builder.gep(values[0], [INT(field.offset)]), value, field.name)
-    return context.get_dummy_value()
+            place = builder.gep(values[0], [INT(field.offset)])
+            store(builder, place, _starting_constant(field), field.name)
 
 
-def _emit_reset_arrays(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _emit_reset_arrays(context: Any, builder: Any, signature: Any, values: Any) -> None:
     lengths = {Axis.TERMS: INT(Poly.lanes), Axis.BLOCKS: values[1], Axis.COMPONENTS: values[2]}
     for field in fields_of(signature.args[0].struct):
         if field.start is not None and field.axes:
             array = load(builder, builder.gep(values[0], [INT(field.offset)]), ADDRESS, field.name)
             size = reduce(builder.mul, [lengths[axis] for axis in field.axes])
-            with cgutils.for_range(builder, size) as loop:
-                element = element_address(builder, array, DOUBLE, loop.index)
-                store(builder, element, DOUBLE(field.start))
-    return context.get_dummy_value()
+            with counting(builder, size) as k:
+                store(builder, element_address(builder, array, DOUBLE, k), DOUBLE(field.start))
 
 
-define(reset_scalars, types.none, _emit_reset_scalars)
-define(reset_arrays, types.none, _emit_reset_arrays)
+@emitted_by(_emit_reset_scalars)
+def reset_scalars(struct: S) -> None:
+    """In compiled code: give every scalar that has a starting value that value."""
+
+
+@emitted_by(_emit_reset_arrays)
+def reset_arrays(struct: S, blocks: int, block_width: int) -> None:
+    """The same for the arrays. A block is ``block_width`` doubles long."""

@@ -5,9 +5,8 @@ from typing import Any
 from llvmlite import ir
 
 from .calls import Callback
-from .compiler import kernel
 from .datatypes import ADDRESS, DOUBLE, INT32, Doubles, Isolated, Ref
-from .registry import instruction
+from .kernels import entry_point, instruction, kernel
 
 _BYTES_HEADER = bytes.__basicsize__ - 1
 
@@ -39,6 +38,7 @@ def _is_trapped(
     return builder.icmp_signed("!=", status, INT32(0))
 
 
+@entry_point
 @kernel
 def run_graph(callback: GraphCallback, t: float, y: Doubles, out: Doubles) -> bool:
     """False if ``out`` is not to be used. It leaves y as it is."""
@@ -47,6 +47,7 @@ def run_graph(callback: GraphCallback, t: float, y: Doubles, out: Doubles) -> bo
     return not _is_trapped(callback.code, callback, t, y, out)
 
 
+@entry_point
 def invoke_graph(callback: GraphCallback, t: float, y: Doubles, out: Doubles) -> None:
     """Code that has no trap is called directly instead."""
     if not run_graph(callback, t, y, out):

@@ -1,42 +1,48 @@
-"""SciPy's LAPACK, reached through addresses that Python looks up at run time."""
+"""SciPy's LAPACK, reached through addresses that Python looks up at run time.
+
+Its integers have 32 bits or 64, as SciPy was built. One code serves both: an integer is passed as
+the address of 64 bits, whose low half comes first. The pivots have that room too, and only LAPACK
+reads them.
+"""
 
 from functools import cache
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
-from numba.extending import get_cython_function_address
+from scipy.linalg import cython_blas, cython_lapack
 
-from .datatypes import ADDRESS, BYTE, DOUBLE, INT, INT32, Doubles, Ints
-from .registry import instruction
+from .capsules import capsule_pointer
+from .datatypes import BYTE, DOUBLE, INT, Doubles, Ints
+from .emitting import on_stack
+from .kernels import instruction
 
 _PLAIN = BYTE(ord("N"))  # not transposed
 
 
 @cache
 def lapack_address(name: str) -> int:
-    module = "cython_blas" if name == "dgemm" else "cython_lapack"
-    return int(get_cython_function_address(f"scipy.linalg.{module}", name))
+    return capsule_pointer((cython_blas if name == "dgemm" else cython_lapack).__pyx_capi__[name])
+
+
+def _reference(builder: Any, value: Any) -> Any:
+    builder.store(value, place := on_stack(builder, value.type))
+    return place
 
 
 def _call_fortran(builder: Any, address: Any, *arguments: Any) -> None:
     """Pass everything by reference."""
-
-    def reference(value: Any) -> Any:
-        if value.type == ADDRESS:
-            return value
-        narrowed = builder.trunc(value, INT32) if value.type == INT else value
-        return builder.bitcast(cgutils.alloca_once_value(builder, narrowed), ADDRESS)
-
-    kind = ir.FunctionType(ir.VoidType(), [ADDRESS] * len(arguments))
-    builder.call(builder.inttoptr(address, kind.as_pointer()), [*map(reference, arguments)])
+    places = [
+        a if isinstance(a.type, ir.PointerType) else _reference(builder, a) for a in arguments
+    ]
+    kind = ir.FunctionType(ir.VoidType(), [place.type for place in places])
+    builder.call(builder.inttoptr(address, kind.as_pointer()), places)
 
 
 def _call_lapack(builder: Any, address: Any, *arguments: Any) -> Any:
     """Add the last argument, ``info``, and return it."""
-    info = cgutils.alloca_once_value(builder, INT32(0))
-    _call_fortran(builder, address, *arguments, builder.bitcast(info, ADDRESS))
-    return builder.sext(builder.load(info), INT)
+    info = _reference(builder, INT(0))
+    _call_fortran(builder, address, *arguments, info)
+    return builder.load(info)
 
 
 @instruction

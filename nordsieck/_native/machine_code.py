@@ -15,7 +15,9 @@ from weakref import WeakValueDictionary, finalize
 
 from llvmlite import binding as llvm
 
+from .capsules import capsule_pointer
 from .graph_calls import GraphCallback, Reads
+from .loading.processor import target_machine
 
 BLOCK = 64  # instructions; the time to generate a basic block grows faster than its length
 RECENT = 16  # pieces of code that are kept though nothing uses them, for a function defined anew
@@ -146,11 +148,6 @@ define i32 @run(i8* %result, i8* %error, i8* %callback, double %t, double* %y, d
 {_field("reads", "shared", Reads, "table", "double*")}"""
 
 
-def capsule_pointer(capsule: Any, name: bytes) -> int:
-    kind = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
-    return int(kind(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, name))
-
-
 @cache
 def c_function(name: str, operands: int) -> tuple[int, list[str]] | None:
     """The address of a function of doubles, and any further arguments that it takes."""
@@ -163,7 +160,7 @@ def c_function(name: str, operands: int) -> tuple[int, list[str]] | None:
     wanted = f"double ({'double, ' * operands}int __pyx_skip_dispatch)"
     for key, capsule in cython_special.__pyx_capi__.items():
         if re.fullmatch(rf"(__pyx_fuse_[\d_]+)?{short}", key) and f'"{wanted}"' in repr(capsule):
-            return capsule_pointer(capsule, wanted.encode()), ["i32 0"]
+            return capsule_pointer(capsule), ["i32 0"]
     return None
 
 
@@ -253,26 +250,13 @@ class _Writer:
         self._lines.append(line)
 
 
-@cache
-def _host() -> tuple[Any, str, str]:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    try:
-        return target, llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-    except RuntimeError:  # some platforms do not tell
-        return target, "", ""
-
-
 class Code:
     """It is freed with this object."""
 
     def __init__(self, listing: Listing) -> None:
-        target, processor, features = _host()
         context = llvm.create_context()
         module = llvm.parse_assembly(_Writer(listing).text(), context)
-        machine = target.create_target_machine(processor, features, opt=0, jit=True)
-        engine = llvm.create_mcjit_compiler(module, machine)
+        engine = llvm.create_mcjit_compiler(module, target_machine(effort=0))
         engine.finalize_object()
         self.address: Any = engine.get_function_address("run")
         finalize(self, _free, engine, context).atexit = False

@@ -5,17 +5,14 @@ out. They lower to whatever registers the processor has. A product may fuse with
 is reassociated, and infinities and NaN keep their meaning.
 """
 
-import operator
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from llvmlite import ir
-from numba import types
-from numba.core.imputils import lower_constant
-from numba.extending import typeof_impl
 
-from .datatypes import DOUBLE, INT, INT32, Pack, Packs, Vector, VectorType
-from .registry import call_symbol, define, instruction
+from .datatypes import DOUBLE, INT, INT32, Pack, Packs, Vector
+from .emitting import call_symbol
+from .kernels import instruction
 
 V = TypeVar("V", bound=Vector)
 
@@ -37,45 +34,6 @@ def _shuffle(builder: Any, vector: Any, lanes: Iterable[int]) -> Any:
 def broadcast(builder: Any, scalar: Any, lanes: int) -> Any:
     single = builder.insert_element(ir.VectorType(scalar.type, lanes)(None), scalar, INT32(0))
     return _shuffle(builder, single, [0] * lanes)
-
-
-def _arithmetic(opcode: str) -> Callable[..., Any]:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        lanes = signature.return_type.lanes
-        left, right = (broadcast(builder, v, lanes) if v.type == DOUBLE else v for v in values)
-        return getattr(builder, opcode)(left, right, flags=FUSABLE)
-
-    return emit
-
-
-def _type_arithmetic(*operands: types.Type) -> Any:
-    vector = next(operand for operand in operands if isinstance(operand, VectorType))
-    return vector(*(vector if operand == vector else types.float64 for operand in operands))
-
-
-for _opcode, _operators in {
-    "fadd": (operator.add, operator.iadd),
-    "fsub": (operator.sub, operator.isub),
-    "fmul": (operator.mul, operator.imul),
-    "fdiv": (operator.truediv, operator.itruediv),
-}.items():
-    for _operator in _operators:
-        for _pair in (
-            (VectorType, VectorType),
-            (VectorType, types.Number),
-            (types.Number, VectorType),
-        ):
-            define(_operator, _type_arithmetic, _arithmetic(_opcode), *_pair)
-
-
-@typeof_impl.register(Vector)
-def _type_of_vector(vector: Vector, context: Any) -> VectorType:
-    return VectorType(vector.lanes)
-
-
-@lower_constant(VectorType)
-def _vector_constant(context: Any, builder: Any, kind: VectorType, vector: Vector) -> Any:
-    return ir.Constant(context.get_value_type(kind), [DOUBLE(value) for value in vector.values])
 
 
 def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:

@@ -5,17 +5,15 @@ Nothing that is computed depends on it.
 """
 
 import ctypes
+import math
 import sys
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
 
-from .compiler import cold_kernel, kernel
-from .datatypes import INT, INT32, Isolated
-from .memory import load
-from .registry import define, instruction
+from .datatypes import INT, Isolated
+from .exceptions import raising
+from .kernels import cold_kernel, entry_point, instruction, kernel
 
 SLICE_SECONDS = 0.03
 FIRST_ALLOWANCE, LARGEST_ALLOWANCE = 4, 128  # calls between two readings in a slice
@@ -25,7 +23,7 @@ QUICK_SECONDS, QUICK_CALLS = 4e-6, 8
 # CPython's own `perf_counter_ns`, which needs no GIL. The new one fills in its argument.
 _FILLS_ARGUMENT = sys.version_info >= (3, 13)
 _SYMBOL = "PyTime_PerfCounterRaw" if _FILLS_ARGUMENT else "_PyTime_GetPerfCounter"
-CLOCK = ctypes.cast(getattr(ctypes.pythonapi, _SYMBOL), ctypes.c_void_p).value
+_CLOCK = ctypes.cast(getattr(ctypes.pythonapi, _SYMBOL), ctypes.c_void_p).value
 
 
 class OutOfTime(Exception):
@@ -35,6 +33,7 @@ class OutOfTime(Exception):
 class Timer(Isolated):
     nanoseconds: int  # for the clock to fill in
     clock: int  # the address of a C function
+    fills_argument: bool
     allowance: int  # calls until the slice next looks at the clock
     slice_end: float
     timeout: float
@@ -43,31 +42,26 @@ class Timer(Isolated):
     unchecked_calls: int  # that may still pass
 
 
+def new_timer(timeout: float) -> Timer:
+    return Timer(clock=_CLOCK, fills_argument=_FILLS_ARGUMENT, timeout=timeout, deadline=math.inf)
+
+
+_raise_out_of_time = raising(OutOfTime)
+
+
 @instruction
 def _read(builder: Any, clock: int, timer: Timer) -> int:
     place = builder.gep(timer, [INT(Timer.nanoseconds.offset)])  # type: ignore[attr-defined]
-    kind = ir.FunctionType(INT32 if _FILLS_ARGUMENT else INT, [place.type])
-    result = builder.call(builder.inttoptr(clock, kind.as_pointer()), [place])
-    return load(builder, place, INT, "nanoseconds") if _FILLS_ARGUMENT else result
+    kind = ir.FunctionType(INT, [place.type])
+    return builder.call(builder.inttoptr(clock, kind.as_pointer()), [place])
 
 
-def _raise_out_of_time() -> None:
-    """A plain ``raise`` would allocate, which kernels cannot."""
-
-
-def _emit_raise(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    with builder.if_then(cgutils.true_bit):  # which leaves a block for what follows
-        context.call_conv.return_user_exc(builder, OutOfTime)
-    return context.get_dummy_value()
-
-
-define(_raise_out_of_time, types.none, _emit_raise)
-
-
+@entry_point
 @kernel
 def now(timer: Timer) -> float:
     """In seconds."""
-    return 1e-9 * _read(timer.clock, timer)
+    returned = _read(timer.clock, timer)
+    return 1e-9 * (timer.nanoseconds if timer.fills_argument else returned)
 
 
 @kernel
@@ -86,6 +80,7 @@ def extend_slice(timer: Timer) -> bool:
     return time < timer.slice_end
 
 
+@entry_point
 @kernel
 def set_deadline(timer: Timer, spent: float) -> None:
     """For a run that has already taken so many seconds."""

@@ -10,13 +10,11 @@ from functools import partialmethod
 from typing import Any, TypeVar, cast
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
 
-from .compiler import declared_signature
-from .datatypes import DOUBLE, INT, PointerType, Vector
+from .datatypes import ADDRESS, DOUBLE, INT, Vector
+from .emitting import counting, on_stack
+from .kernels import emitted_by
 from .memory import element_address, load, store
-from .registry import define
 from .simd import FUSABLE, broadcast
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -67,8 +65,8 @@ def lanes_of(vector: Any) -> list[float]:
 
 def kept_range(count: Any) -> Iterator[int]:
     """Within an `unrolled` function, a loop that stays one. No value may pass between its turns."""
-    with cgutils.for_range(count.builder, count.value) as loop:
-        yield cast(int, _Number(count.builder, loop.index))
+    with counting(count.builder, count.value) as index:
+        yield cast(int, _Number(count.builder, index))
 
 
 class _Array:
@@ -88,13 +86,13 @@ class _Array:
         store(self.builder, self._address_of(index), _emitted(self.builder, value, self.element))
 
 
-def _stand_in(context: Any, builder: Any, kind: types.Type, value: Any) -> _Number | _Array:
-    if isinstance(kind, PointerType):
+def _stand_in(context: Any, builder: Any, kind: Any, value: Any) -> _Number | _Array:
+    if value.type == ADDRESS:
         return _Array(builder, value, context.get_data_type(kind.element))
     return _Number(builder, value)
 
 
-def _result(context: Any, builder: Any, kind: types.Type, result: Any) -> Any:
+def _result(context: Any, builder: Any, kind: Any, result: Any) -> Any:
     if result is None:
         return context.get_dummy_value()
     if isinstance(result, tuple):
@@ -114,7 +112,7 @@ def unrolled(highest: int) -> Callable[[F], F]:
             *pairs, (_, count) = zip(signature.args, values, strict=True)
             arguments = [_stand_in(context, builder, *pair) for pair in pairs]
             kind = signature.return_type
-            result = cgutils.alloca_once(builder, context.get_value_type(kind))
+            result = on_stack(builder, context.get_value_type(kind))
             cases = [builder.append_basic_block(f"count{k}") for k in range(1, highest + 1)]
             done = builder.append_basic_block("done")
             switch = builder.switch(count, cases[-1])
@@ -126,7 +124,6 @@ def unrolled(highest: int) -> Callable[[F], F]:
             builder.position_at_end(done)
             return builder.load(result)
 
-        define(function, lambda *given: declared_signature(function), emit)
-        return function
+        return emitted_by(emit)(function)
 
     return register

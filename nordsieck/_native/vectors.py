@@ -3,8 +3,8 @@
 import math
 import sys
 
-from .compiler import kernel
 from .datatypes import Doubles, Packs
+from .kernels import entry_point, kernel
 from .simd import ZERO, square, total
 
 ROUNDOFF = sys.float_info.epsilon
@@ -54,6 +54,7 @@ def all_finite(vector: Packs, packs: int) -> bool:
     return total(zero_or_nan) == 0.0
 
 
+@entry_point
 def is_monotone(values: Doubles, count: int, direction: float) -> bool:
     """Strictly. NumPy takes several microseconds over a few values."""
     advances = 0

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 from ._characteristic import Characteristic
 from ._numbers import Coefficients, as_fractions
 from ._polynomial import Polynomial, X, padded
-from ._printing import formula
+from ._printing import formula, printable
 
 
 def taylor_coefficient(coefficients: Iterable[Fraction], power: int) -> Fraction:
@@ -166,7 +166,7 @@ class Formula:
             [c.numerator if c.denominator == 1 else str(c) for c in coefficients]
             for coefficients in (self._alpha, self._beta)
         )
-        name = f", name={self._name!r}" if self._name else ""
+        name = f", name={printable(repr(self._name))}" if self._name else ""
         return f"{type(self).__name__}({alpha}, {beta}{name})"
 
     def __str__(self) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ._exact import common_divisor
 from ._numbers import as_fraction
+from ._printing import printable
 
 
 class Polynomial(np.polynomial.Polynomial):
@@ -42,6 +43,15 @@ class Polynomial(np.polynomial.Polynomial):
         if isinstance(arg, Polynomial):
             return super().__call__(arg)
         return self._rounded()(arg)
+
+    def __str__(self) -> str:
+        text = super().__str__()
+        if printable(text) == text:
+            return text
+        return printable(format(self, "ascii").replace("ζ", "zeta"))
+
+    def __repr__(self) -> str:
+        return printable(super().__repr__())
 
     def integ(self, m: Any = 1, k: Any = (), lbnd: Any = None) -> Self:
         """Integrate m times from `lbnd`, with the constants k; NumPy's own version would round."""

@@ -1,7 +1,14 @@
 """A method's formula as text and as LaTeX."""
 
+import sys
 from collections.abc import Sequence
 from fractions import Fraction
+
+
+def printable(text: str) -> str:
+    """With Python's escapes for what standard output cannot encode, as a pipe on Windows cannot."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def _term(size: Fraction, symbol: str, shift: int, latex: bool) -> str:

@@ -14,8 +14,8 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import is_jitted
 
+from .._native.numba_guard import is_jitted
 from ._problem import as_flat
 
 MAX_ITERATIONS = 200

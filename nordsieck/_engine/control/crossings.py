@@ -11,8 +11,8 @@ that side, and on both once f has carried it across.
 import math
 
 from ..._equations.mass import lone_diagonal
-from ..._native.compiler import cold_kernel, kernel
 from ..._native.datatypes import Doubles, Packs
+from ..._native.kernels import cold_kernel, kernel
 from ..._native.simd import ZERO, larger, largest
 from ..._native.vectors import copy, norm
 from ..core.history import row

@@ -1,7 +1,7 @@
 """Ending a run at a pole of f, before rounding or the tolerance lets a step across it."""
 
-from ..._native.compiler import cold_kernel, kernel
 from ..._native.datatypes import Packs
+from ..._native.kernels import cold_kernel, kernel
 from ..._native.vectors import ROUNDOFF, copy
 from ..core.history import row
 from ..core.rhs import evaluate_aside

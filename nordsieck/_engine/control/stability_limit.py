@@ -9,9 +9,9 @@ shortens its step.
 
 import math
 
-from ..._native.compiler import cold_kernel, kernel, shared_kernel
 from ..._native.datatypes import Packs
 from ..._native.fields import reset_scalars
+from ..._native.kernels import cold_kernel, kernel, shared_kernel
 from ..._native.vectors import inner, norm_squared
 from ..core.history import row
 from ..core.state import Family, State

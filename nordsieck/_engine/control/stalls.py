@@ -7,7 +7,7 @@ long window are nearly linear and, at their pace, the end is very many steps awa
 
 import math
 
-from ..._native.compiler import cold_kernel, kernel
+from ..._native.kernels import cold_kernel, kernel
 from ..._native.vectors import ROUNDOFF, norm_squared
 from ..core.history import row
 from ..core.state import Family, State, Status

@@ -6,8 +6,8 @@ accuracy is plenty, so it calls no library function.
 
 import math
 
-from ..._native.compiler import cold_kernel, kernel, shared_kernel
 from ..._native.datatypes import Table
+from ..._native.kernels import cold_kernel, kernel, shared_kernel
 from ..._native.simd import bits_of
 from ..core.polynomials import RECIPROCAL
 from ..core.state import MAX_ADAMS_ORDER, Family, State, Verdict

@@ -2,8 +2,8 @@
 
 import math
 
-from ..._native.compiler import cold_kernel, kernel, shared_kernel
 from ..._native.datatypes import Table
+from ..._native.kernels import cold_kernel, kernel, shared_kernel
 from ..._native.vectors import inner, irregular, norm_squared
 from ..core.history import row, set_order
 from ..core.rhs import evaluate_aside

@@ -7,8 +7,8 @@ its span, its age, and the gaps between *kinks*, where f or a derivative of it h
 
 import math
 
-from ..._native.compiler import cold_kernel, kernel, shared_kernel
 from ..._native.datatypes import Packs, Table
+from ..._native.kernels import cold_kernel, kernel, shared_kernel
 from ..._native.vectors import copy, norm
 from ..core.history import row
 from ..core.rhs import evaluate_aside

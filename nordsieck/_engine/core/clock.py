@@ -6,7 +6,7 @@ shorter than the spacing of doubles is still taken: it adds to a fraction that i
 
 import math
 
-from ..._native.compiler import cold_kernel, kernel, shared_kernel
+from ..._native.kernels import cold_kernel, kernel, shared_kernel
 from ..._native.simd import bits_of, from_bits
 from ..._native.vectors import ROUNDOFF
 from .rhs import inside

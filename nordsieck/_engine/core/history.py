@@ -1,7 +1,7 @@
 """The Nordsieck array: predicting from it, accepting a step into it, changing its order."""
 
-from ..._native.compiler import cold_kernel, kernel, shared_kernel
 from ..._native.datatypes import Pack, Packs, Poly
+from ..._native.kernels import cold_kernel, kernel, shared_kernel
 from ..._native.simd import ZERO, move_up, square, total
 from .polynomials import (
     RECIPROCAL,

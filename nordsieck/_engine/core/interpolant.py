@@ -8,8 +8,8 @@ multiple of x closes that gap, and gives, with R the quotient of (π(x) − z_0)
 This is exact at both ends of the step, not merely to rounding, and R depends on z_2..z_q alone.
 """
 
-from ..._native.compiler import cold_kernel, kernel
 from ..._native.datatypes import Doubles, Ints, Packs
+from ..._native.kernels import cold_kernel, entry_point, kernel
 from ..._native.simd import ZERO
 from .history import row
 from .nonnegative import project
@@ -52,6 +52,7 @@ def interpolate(s: State, t: float, out: Doubles) -> None:
         out[k] = y[k]
 
 
+@entry_point
 @kernel
 def interpolate_blocks(s: State, t: float, out: Doubles) -> None:
     """y and its sensitivities, one after another."""
@@ -61,6 +62,7 @@ def interpolate_blocks(s: State, t: float, out: Doubles) -> None:
             out[block * s.n + k] = (values + block * s.block_packs).scalars[k]
 
 
+@entry_point
 def differentiate(s: State, t: float, times: int, out: Doubles) -> None:
     """A derivative of π in the last step, which is more accurate than that of y(x)."""
     history = s.history
@@ -75,6 +77,7 @@ def differentiate(s: State, t: float, times: int, out: Doubles) -> None:
         out[k] = value
 
 
+@entry_point
 @kernel
 def copy_step(s: State, order: int, rows: Packs) -> None:
     """Keep the interpolant as q + 1 rows: y_n, y_{n−1}, z_2, …, z_q."""
@@ -85,6 +88,7 @@ def copy_step(s: State, order: int, rows: Packs) -> None:
         rows[packs + i] = history.y_old[i]
 
 
+@entry_point
 def evaluate_steps(
     breaks: Doubles,
     ends: Doubles,

@@ -7,8 +7,8 @@ still ends below zero is projected back if that is within the tolerance, or else
 import math
 
 from ..._native.calls import Callback, call
-from ..._native.compiler import cold_kernel, kernel
 from ..._native.datatypes import Doubles, Packs, Ref
+from ..._native.kernels import cold_kernel, entry_point, kernel
 from ..._native.simd import ZERO, larger, smaller, square, total, where_negative
 from .history import row
 from .state import Family, State, Verdict
@@ -23,6 +23,7 @@ class Bounded(Callback):
     active_at: Doubles  # the bound, for the components whose y' is a positive multiple of their f
 
 
+@entry_point
 def invoke_bounded(bounded: Bounded, t: float, y: Doubles, dy: Doubles) -> None:
     s = bounded.state
     bounds, last, slope = s.lower_bounds.scalars, row(s, 0).scalars, row(s, 1).scalars

@@ -1,8 +1,8 @@
 """Calling the right-hand side."""
 
 from ..._equations.interface import call_fun, probe_fun
-from ..._native.compiler import cold_kernel, kernel, shared_kernel
 from ..._native.datatypes import Pack, Packs
+from ..._native.kernels import cold_kernel, kernel, shared_kernel
 from ..._native.vectors import copy
 from .state import State
 

@@ -6,8 +6,8 @@ component has changed sign since the last start or restart at a stop, it is held
 digit some way below its atol.
 """
 
-from ..._native.compiler import kernel, shared_kernel
 from ..._native.datatypes import Pack, Table
+from ..._native.kernels import kernel, shared_kernel
 from ..._native.simd import (
     ZERO,
     larger,

@@ -7,8 +7,8 @@ So no bounce is too small to count, and actions that leave no time between them 
 
 import math
 
-from ..._native.compiler import cold_kernel, kernel
 from ..._native.datatypes import Packs
+from ..._native.kernels import cold_kernel, kernel
 from ..._native.vectors import ROUNDOFF, copy
 from ..core.nonnegative import project
 from ..core.rhs import inside

@@ -3,9 +3,9 @@
 import math
 
 from ..._native.calls import Callback, call
-from ..._native.compiler import cold_kernel, kernel
 from ..._native.datatypes import Isolated, Packs, Ref
 from ..._native.fields import Essential
+from ..._native.kernels import cold_kernel, kernel
 from ..core.interpolant import value_at
 from ..core.state import State
 

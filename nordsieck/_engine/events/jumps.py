@@ -1,8 +1,8 @@
 """Changes of the state between steps: jumps at given times, and the actions of events."""
 
 from ..._native.calls import Callback, call
-from ..._native.compiler import kernel
 from ..._native.datatypes import Doubles, Ints, Packs, Pointer
+from ..._native.kernels import entry_point, kernel
 from ..._native.vectors import all_finite, copy
 from ..core.history import row
 from ..core.nonnegative import project
@@ -33,6 +33,7 @@ def replace_state(s: State, y: Packs) -> Status:
     return Status.OK
 
 
+@entry_point
 def apply(jumps: Jumps, s: State) -> Status:
     """Make the jumps that belong to the stop at the present time, in their order."""
     y, stop = s.trial.y, s.stops.next

@@ -1,7 +1,7 @@
 """The events that have not reached the end of the step, as a binary heap by how far they are."""
 
-from ..._native.compiler import cold_kernel, kernel
 from ..._native.datatypes import Ints, Pointer, Struct
+from ..._native.kernels import cold_kernel, kernel
 from .event import Event
 
 

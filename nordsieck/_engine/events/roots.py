@@ -6,8 +6,8 @@ g is followed to the edge of its domain.
 
 import math
 
-from ..._native.compiler import cold_kernel, kernel
 from ..._native.datatypes import Doubles
+from ..._native.kernels import cold_kernel, kernel
 from ..._native.vectors import ROUNDOFF
 from ..core.clock import next_double
 from ..core.state import State

@@ -2,9 +2,9 @@
 
 import math
 
-from ..._native.compiler import cold_kernel, kernel
 from ..._native.datatypes import Doubles, Ints, Packs, Pointer
 from ..._native.fields import reset_scalars
+from ..._native.kernels import cold_kernel, entry_point, kernel
 from ..._native.vectors import all_finite, copy
 from ..core.history import row
 from ..core.interpolant import interpolate, value_at
@@ -74,6 +74,7 @@ def _restart(event: Event, s: State, is_past_stop: bool, may_cross: bool) -> Non
         event.g = 0.0
 
 
+@entry_point
 def begin(events: EventSet, s: State) -> None:
     """The trial's f holds the slope."""
     if s.counts.steps == 0:
@@ -158,6 +159,7 @@ def _report_first(events: EventSet, s: State) -> Status:
     return Status.ROOTS_FULL if is_full else Status.OK
 
 
+@entry_point
 def scan(events: EventSet, s: State) -> Status:
     """Report the next roots in the last step, or reach its end if it has no more.
 
@@ -226,6 +228,7 @@ def _arrive(events: EventSet, s: State, y: Packs) -> int:
     return NO_EVENT
 
 
+@entry_point
 def act(events: EventSet, s: State) -> Status:
     """Cut the last step short at the time reached, and apply the actions that are due there."""
     y, limit = s.trial.y, math.inf

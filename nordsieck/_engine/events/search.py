@@ -8,8 +8,8 @@ never end on noise, so it has a floor, which is lowered only to where g has prov
 
 import math
 
-from ..._native.compiler import cold_kernel, kernel
 from ..._native.datatypes import Doubles, Table
+from ..._native.kernels import cold_kernel, kernel
 from ..._native.memory import view_as
 from ..._native.vectors import ROUNDOFF
 from ..core.clock import is_next_stop, next_double

@@ -7,8 +7,8 @@ integral being over the step, −1 ≤ x ≤ 0.
 import math
 from itertools import pairwise
 
-from ..._native.compiler import kernel, shared_kernel
 from ..._native.datatypes import Doubles, Pack
+from ..._native.kernels import kernel, shared_kernel
 from ..._native.simd import ZERO, gather, larger, square, total
 from ..._native.unrolling import lanes_of, unrolled
 from ..core.history import predict

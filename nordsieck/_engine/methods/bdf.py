@@ -4,8 +4,8 @@
 π'(0) = h·f(y_n). Write S_k = Q_k'(0) = 1/ξ_1 + … + 1/ξ_k; the error constants are P_k(0)/S_k.
 """
 
-from ..._native.compiler import kernel, shared_kernel
 from ..._native.datatypes import Doubles
+from ..._native.kernels import kernel, shared_kernel
 from ..._native.unrolling import unrolled
 from ..core.history import predict
 from ..core.polynomials import expand

@@ -8,8 +8,8 @@ from the new point without alternating. A power iteration shows that, with any d
 
 from ..._equations.interface import call_for_difference
 from ..._equations.mass import times_mass
-from ..._native.compiler import cold_kernel, kernel
 from ..._native.datatypes import Packs
+from ..._native.kernels import cold_kernel, kernel
 from ..._native.vectors import copy, inner, irregular, norm
 from ..core.rhs import inside
 from ..core.state import State, Verdict

@@ -2,7 +2,7 @@
 
 import math
 
-from ..._native.compiler import cold_kernel, kernel, shared_kernel
+from ..._native.kernels import cold_kernel, kernel, shared_kernel
 from ..._native.vectors import copy, norm_squared
 from ..core.state import State, Verdict
 from .jacobian import (

@@ -4,8 +4,8 @@ from ..._equations.interface import Review
 from ..._equations.mass import times_mass
 from ..._linear.dense_inverse import multiply
 from ..._linear.dense_lu import Dense
-from ..._native.compiler import cold_kernel, kernel, shared_kernel
 from ..._native.datatypes import Packs
+from ..._native.kernels import cold_kernel, kernel, shared_kernel
 from ..._native.memory import view_as
 from ..._native.vectors import all_finite, copy
 from ..core.nonnegative import project

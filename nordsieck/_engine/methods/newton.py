@@ -6,8 +6,8 @@ With a mass matrix, M multiplies Δ + β·z_1, and takes the place of I in the i
 import math
 
 from ..._equations.mass import times_mass
-from ..._native.compiler import cold_kernel, kernel
 from ..._native.datatypes import Packs
+from ..._native.kernels import cold_kernel, kernel
 from ..._native.simd import ZERO, gather, larger, square, total
 from ..._native.vectors import all_finite, norm_squared
 from ..core.rhs import evaluate, nan_if_overflowing

@@ -3,7 +3,7 @@
 from enum import IntEnum
 
 from ..._equations.precision import measure_precision
-from ..._native.compiler import cold_kernel
+from ..._native.kernels import cold_kernel
 from ..._native.vectors import norm
 from ..core.nonnegative import project
 from ..core.rhs import evaluate

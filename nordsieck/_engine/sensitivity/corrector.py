@@ -3,8 +3,8 @@
 Each block s = ∂y/∂p obeys s' = J·s + ∂f/∂p, which the equations' source of tangents evaluates.
 """
 
-from ..._native.compiler import kernel
 from ..._native.datatypes import Packs
+from ..._native.kernels import entry_point, kernel
 from ..._native.simd import ZERO
 from ..._native.vectors import copy
 from ..core.history import row
@@ -14,6 +14,7 @@ from ..methods import newton
 from ..methods.jacobian import forget_jacobian
 
 
+@entry_point
 def begin(s: State) -> None:
     """At the start of a run, ∂y/∂p = 0 and ∂y/∂y0 = I."""
     tangents, y = s.equations.tangents, row(s, 0)
@@ -25,6 +26,7 @@ def begin(s: State) -> None:
     tangents.begin(tangents, s)
 
 
+@entry_point
 def complete_slope(s: State, t: float, y: Packs, f: Packs, is_again: bool) -> None:
     """Complete an f whose first block is there."""
     tangents = s.equations.tangents
@@ -44,6 +46,7 @@ def _tolerance_scale(s: State, block: int) -> float:
     return 1.0 / ratio
 
 
+@entry_point
 def correct(s: State, beta: float, error_constant: float) -> Verdict:
     """The staggered corrector: once y has converged, iterate on each block with its factors."""
     trial, tangents = s.trial, s.equations.tangents

@@ -16,9 +16,9 @@ from ..._equations.difference_tangents import (
     parameter_of,
 )
 from ..._equations.precision import measure_precision
-from ..._native.compiler import cold_kernel, kernel
 from ..._native.datatypes import Pack, Packs
 from ..._native.fields import reset_arrays, reset_scalars
+from ..._native.kernels import cold_kernel, entry_point, kernel
 from ..._native.simd import ZERO, larger, largest, magnitude, power_of_two_below, square, total
 from ..._native.vectors import ROUNDOFF, copy
 from ..core.history import row
@@ -53,6 +53,7 @@ def _threshold(s: State, k: int) -> float:
     return atol / s.settings.rtol.scalars[k] if atol > LEAST_ATOL else DEFAULT_THRESHOLD
 
 
+@entry_point
 def begin(source: DifferenceTangents, s: State) -> None:
     reset_scalars(source)
     reset_arrays(source, s.blocks, s.block_packs * LANES)
@@ -226,6 +227,7 @@ def _allow_for_precision(source: DifferenceTangents, s: State) -> None:
         source.relative_increment = roundoff ** (1.0 / (source.order + 1))
 
 
+@entry_point
 def calibrate(source: DifferenceTangents, s: State, block: int, gamma: float) -> None:
     """Choose the block's σ and atol, for a step that multiplies f by about γ."""
     if block == 1:

@@ -3,17 +3,17 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from struct import calcsize
 from typing import Any, ClassVar, cast
 from weakref import WeakMethod
 
 import numpy as np
 from scipy import LowLevelCallable
 
-from ..._native import adaptors
-from ..._native.adaptors import LANES, UNSET, NativeCallback
+from ..._native.c_calls import LANES, UNSET, NativeCallback, c_addresses, invoke_c
 from ..._native.calls import Callback, call
-from ..._native.compiler import build
 from ..._native.cpython import PythonCallback, invoke_python
+from ..._native.loading.loader import build
 from ..._native.memory import address_of, aligned_zeros, padded
 from ..input.checks import REAL
 from ..input.shapes import Shape
@@ -22,6 +22,11 @@ from .arguments import NO_ARGUMENTS, Arguments
 from .signatures import Signature
 
 C_SIGNATURE = "int (double, double *, double *, void *)"
+# Where the two have one size, as on Windows, ctypes knows `int` only as `long`.
+_SPELLINGS = {
+    C_SIGNATURE.replace("int", name).replace(" ", "")
+    for name in ("int", "int32_t", "long" if calcsize("l") == calcsize("i") else "int")
+}
 
 
 class Binding:
@@ -31,6 +36,11 @@ class Binding:
     form: ClassVar[FunctionForm]
     is_native = True
     _function: Any
+
+    @property
+    def uses_workqueue(self) -> bool:
+        """Whether it has a parallel loop, on a layer of numba's that takes one caller at once."""
+        return False
 
     def set_args(self, args: Arguments) -> None:
         raise NotImplementedError
@@ -132,7 +142,7 @@ class CBinding(NativeBinding):
     form = "c"
 
     def __init__(self, function: LowLevelCallable, signature: Signature, args: Arguments) -> None:
-        fits = function.signature.replace(" ", "") == C_SIGNATURE.replace(" ", "")
+        fits = function.signature.replace(" ", "") in _SPELLINGS
         if signature.name not in ("fun", "func") or not fits:
             raise ValueError(
                 f"A LowLevelCallable can only be `fun`, with the signature {C_SIGNATURE}; "
@@ -141,8 +151,8 @@ class CBinding(NativeBinding):
         super().__init__(replace(signature, in_place=True))
         self.set_args(args)
         self._function = function
-        self.struct.invoke = build(adaptors.invoke_c).address
-        self.struct.function, self.struct.user_data = adaptors.c_addresses(function)
+        self.struct.invoke = build(invoke_c).address
+        self.struct.function, self.struct.user_data = c_addresses(function)
 
     def set_args(self, args: Arguments) -> None:
         if args.values:

@@ -10,8 +10,8 @@ from ..._graph.core.program import Program
 from ..._graph.results import Role
 from ..._graph.values.recording import Recording
 from ..._native import graph_calls
-from ..._native.compiler import build
 from ..._native.graph_calls import GraphCallback, Reads, address_of_bytes
+from ..._native.loading.loader import build
 from ..._native.memory import address_of
 from ..input.checks import COMPLEX, REAL
 from . import captures
@@ -138,14 +138,18 @@ class CapturedBinding(Binding):
         t0, y0 = self._signature.start
         self._use(capture, reads)
         near = y0 + 0.01 * (abs(y0) + 0.1) * (1.5 + np.sin(np.arange(len(y0))))
+        cause = f"it meets {recording.error!r}" if recording.error else "it reaches a `raise`"
+        failing = Reason(cause, "", recording.error_place) if capture.always_traps else None
         for t, y in (t0, y0), (t0 + 0.37 * (1.0 + abs(t0)), near):
             try:
                 with np.errstate(all="ignore"):
                     expected = self._expected(capture, t, y)
+            except NotImplementedError:  # from a helper whose only body is numba's `@overload`
+                return failing
             except Exception:  # the solve will show whether that matters
                 continue
-            if capture.always_traps:
-                return Reason(f"it meets {recording.error!r}", "", recording.error_place)
+            if failing:
+                return failing
             if (wrong := self._disagreement(capture, recording, expected, t, y)) is not None:
                 advice = "Leave out `jit`, and please report this."
                 return Reason(

@@ -2,21 +2,28 @@
 
 from typing import Any
 
-from numba import types
+from numba import config, threading_layer, types
 from numba.extending import is_jitted
 
-from ..._native import adaptors
-from ..._native.compiler import Native
-from ..._native.semantics.origins import NUMPY, PYTHON, Origin
-from ..._native.semantics.pipeline import Setting, Twin
-from ..._native.semantics.uses import Use
-from ..._native.shaped_arrays import depth
+from ..._native.jitted import adaptors
+from ..._native.jitted.semantics.origins import NUMPY, PYTHON, Origin
+from ..._native.jitted.semantics.pipeline import Setting, Twin
+from ..._native.jitted.semantics.uses import Use
+from ..._native.jitted.shaped_arrays import depth
+from ..._native.translation.adaptor_compiler import Adaptor
+from ..._native.translation.settings import numba_settings
 from ..input.checks import COMPLEX
 from . import numba_twins
 from .arguments import Arguments
 from .binding import NativeBinding, PythonBinding
 from .comparison import agree
+from .numba_arguments import boxed
 from .signatures import Signature
+
+
+def is_disabled() -> bool:
+    """As by ``NUMBA_DISABLE_JIT``."""
+    return bool(config.DISABLE_JIT)
 
 
 class JittedBinding(NativeBinding):
@@ -38,8 +45,14 @@ class JittedBinding(NativeBinding):
             self._use_plain(args)
             return
         known, key = self._adaptors(self._function), self._key(args)
-        known[key] = known.get(key) or _compile_adaptor(self._function, self._signature, args.types)
+        known[key] = known.get(key) or _compile_adaptor(
+            self._function, self._signature, boxed(args).types
+        )
         self._use(known[key], args)
+
+    @property
+    def uses_workqueue(self) -> bool:
+        return self._adaptor.has_parallel_loop and threading_layer() == "workqueue"
 
     def _use_plain(self, args: Arguments) -> None:
         # If floats in the place of integers will not compile, the integers stay, under guard.
@@ -62,12 +75,13 @@ class JittedBinding(NativeBinding):
                 known[self._key(args), _origins(twin, args)] = self._adaptor
                 return
 
-    def _compile_plain(self, twin: Twin, args: Arguments) -> Native:
+    def _compile_plain(self, twin: Twin, args: Arguments) -> Adaptor:
         signature, origins = self._signature, _origins(twin, args)
         leading = [NUMPY, PYTHON] if signature.state_first else [PYTHON, NUMPY]
         leading += [NUMPY] * signature.in_place
         jitted = twin.within(Setting(Use.NONE, (*leading, *origins))).jitted
-        adaptor = _compile_adaptor(jitted, signature, args.types)
+        with numba_settings(BOUNDSCHECK=config.BOUNDSCHECK or None):  # as Python checks indices
+            adaptor = _compile_adaptor(jitted, signature, boxed(args).types)
         # Compiling may have shown that more must be known of the args.
         return adaptor if origins == _origins(twin, args) else self._compile_plain(twin, args)
 
@@ -85,11 +99,11 @@ class JittedBinding(NativeBinding):
             signature.in_place,
             signature.vectorized,
             signature.state_first,
-            args.types,
+            boxed(args).types,
         )
 
-    def _use(self, adaptor: Native, args: Arguments) -> None:
-        self.struct.invoke, self.struct.arguments = adaptor.address, args.address
+    def _use(self, adaptor: Adaptor, args: Arguments) -> None:
+        self.struct.invoke, self.struct.arguments = adaptor.address, boxed(args).address
         self._adaptor = adaptor
 
     def _compare_with_python(self, args: Arguments) -> None:
@@ -97,7 +111,7 @@ class JittedBinding(NativeBinding):
         signature, code = self._signature, self._function.__code__
         plain = PythonBinding(self._function, signature, args)
         t, y0 = signature.start
-        if not agree(plain.struct, self.struct, t, y0, args.all_values):
+        if not agree(plain.struct, self.struct, t, y0, args.values + boxed(args).stand_ins):
             advice = (
                 "Compiled, it gives other values than in Python at or near `y0`. "
                 "Write its integers as floats, and draw no random numbers in it"
@@ -107,10 +121,10 @@ class JittedBinding(NativeBinding):
 
 def _origins(twin: Twin, args: Arguments) -> tuple[Origin, ...]:
     """A NumPy scalar in the place of a float compiles again only where that matters."""
-    return args.origins if twin.program.tells_scalars_apart else args.list_origins
+    return boxed(args).origins if twin.program.tells_scalars_apart else boxed(args).list_origins
 
 
-def _compile_adaptor(function: Any, signature: Signature, args: Any) -> Native:
+def _compile_adaptor(function: Any, signature: Signature, args: Any) -> Adaptor:
     is_complex = signature.dtype == COMPLEX
     state = adaptors.array_type(is_complex, len(signature.given_shape))
     if signature.in_place:

@@ -15,10 +15,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._native.bytecode import returning_tuples
-from ..._native.semantics.origins import FrozenList
-from ..._native.semantics.pipeline import Program, Twin
-from ..._native.semantics.refusals import REFUSAL
+from ..._native.jitted.bytecode import returning_tuples
+from ..._native.jitted.overloads import has_own_overload
+from ..._native.jitted.semantics.origins import FrozenList
+from ..._native.jitted.semantics.pipeline import Program, Twin
+from ..._native.jitted.semantics.refusals import REFUSAL
 
 REMEMBERED = 256  # functions
 HASHED_ABOVE = 1024  # bytes; a smaller array is its own fingerprint
@@ -110,7 +111,7 @@ def _frozen(value: Any, names: tuple[str, ...], done: _Twins) -> Any:
         return np.array(value).view(FrozenList)
     if type(value) in (tuple, list):
         return tuple(_frozen(item, names, done) for item in value)
-    if _is_helper(value):
+    if _is_helper(value) and not has_own_overload(value):
         return (done.get(id(value)) or _compile(value, done)).jitted
     if _is_own_module(value):
         module = ModuleType(value.__name__)

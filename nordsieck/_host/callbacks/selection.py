@@ -1,19 +1,18 @@
 """Which binding a user's function gets."""
 
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
-from numba.extending import is_jitted
 from scipy import LowLevelCallable
 
+from ..._native.numba_guard import is_jitted, numba_internals
 from ..input import checks
 from ..output.results import FunctionForm
 from .arguments import Arguments
 from .binding import Binding, CBinding, PythonBinding
 from .captured_binding import CapturedBinding
 from .captures import NotCaptured, Reason
-from .numba_binding import JittedBinding
-from .signatures import Signature
+from .signatures import Jit, Signature
 
 
 def likely_form(function: Any, jit: bool | str) -> FunctionForm:
@@ -41,16 +40,34 @@ def _then(after: Any, function: Any, *arguments: Any) -> Any:
     return result
 
 
+@cache
+def _numba_binding() -> Any:
+    with numba_internals():
+        from . import numba_binding
+    return numba_binding
+
+
+def _goes_to_numba(function: Any, jit: Jit) -> bool:
+    if is_jitted(function):
+        return True
+    if not jit.uses_numba or hasattr(function, "py_func"):  # numba has left it in object mode
+        return False
+    if _numba_binding().is_disabled():
+        jit.reason = f"{jit.reason or ''} `NUMBA_DISABLE_JIT` is set.".lstrip()
+        return False
+    return True
+
+
 def bind_uncaptured(
     function: Any, signature: Signature, args: Arguments, reason: Reason | None
 ) -> Binding:
     jit = signature.jit
-    if not (jit.uses_numba or is_jitted(function)):
+    if not _goes_to_numba(function, jit):
         if jit.captures and signature.name not in ("fun", "func"):  # it may change what they read
             function = partial(_then, jit.refresh, function)
         return PythonBinding(function, signature, args)
     try:
-        return JittedBinding(function, signature, args)
+        return _numba_binding().JittedBinding(function, signature, args)
     except TypeError as error:
         if reason is None or not str(error).startswith(("`jit=True`", "Compiled callbacks")):
             raise

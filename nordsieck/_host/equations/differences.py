@@ -8,7 +8,7 @@ import numpy as np
 from ..._engine.sensitivity import increments
 from ..._equations import difference_jacobian, difference_products, difference_tangents
 from ..._equations.interface import TangentSource
-from ..._native.compiler import build
+from ..._native.loading.loader import build
 from ..._native.memory import NULL, address_of
 from ..output.results import JacobianForm
 from .constraint_differences import ConstraintDifferences

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
-from numba.extending import is_jitted
 from scipy import sparse
 
 from ..._equations.given_jacobian import GivenJacobian, form_in_python
-from ..._native.adaptors import WrongShape
-from ..._native.compiler import build
+from ..._native.calls import WrongShape
+from ..._native.loading.loader import build
 from ..._native.memory import address_of
+from ..._native.numba_guard import is_jitted
 from ..callbacks.binding import Binding, hook
 from ..callbacks.captures import Reason
 from ..callbacks.selection import bind_uncaptured

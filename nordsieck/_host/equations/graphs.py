@@ -9,7 +9,7 @@ from scipy import sparse
 from ..._equations import graph_jacobian
 from ..._graph.capture import Capture
 from ..._graph.core.program import Program
-from ..._native.compiler import build
+from ..._native.loading.loader import build
 from ..._native.memory import address_of
 from ..callbacks.captured_binding import CapturedBinding, Runner
 from .description import Description

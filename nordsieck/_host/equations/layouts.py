@@ -10,10 +10,10 @@ from scipy import sparse
 from ..._equations import given_jacobian
 from ..._equations.colouring import colour_columns
 from ..._equations.matrix import Matrix
-from ..._native.compiler import build
+from ..._native.loading.loader import build
 from ..._native.memory import address_of, aligned_zeros
 from .description import Description
-from .matrices import compressed, grouped, unpack
+from .matrices import compressed, grouped, ints, owners, unpack
 
 
 def colours_of(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
@@ -73,7 +73,7 @@ class FullLayout(Layout):
 
     def places(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         n, width = self._columns.shape
-        return np.where((rows >= 0) & (rows < n), columns * width + rows, -1)
+        return np.where((rows >= 0) & (rows < n), ints(columns) * width + rows, -1)
 
     def load(self, jacobian: Any) -> bool:
         full = jacobian.toarray() if sparse.issparse(jacobian) else jacobian
@@ -106,7 +106,7 @@ class BandLayout(Layout):
     def places(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         (diagonals, n), diagonal = self._packed.shape, self.bands[1] + rows - columns
         fits = (rows >= 0) & (rows < n) & (diagonal >= 0) & (diagonal < diagonals)
-        return np.where(fits, diagonal * n + columns, -1)
+        return np.where(fits, ints(diagonal) * n + columns, -1)
 
     def load(self, jacobian: Any) -> bool:
         entries = sparse.coo_array(jacobian)
@@ -139,7 +139,7 @@ class CompressedLayout(Layout):
 
     def _set_pattern(self, rows: np.ndarray, columns: np.ndarray) -> None:
         self._starts, self.rows = compressed(rows, columns, self._n)
-        self.columns = np.repeat(np.arange(self._n), np.diff(self._starts))
+        self.columns = owners(self._starts)
         self._values, self.size = np.zeros(len(self.rows)), len(self.rows)
         is_identity = self._mass is None
         self._mass_values = (

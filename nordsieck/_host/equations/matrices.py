@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._equations.colouring import distribute
-from ..._native.compiler import build
+from ..._native.loading.loader import build
 from ..input import checks
 
 
@@ -59,6 +59,11 @@ def starts_of(counts: np.ndarray) -> np.ndarray:
     return starts
 
 
+def owners(starts: np.ndarray) -> np.ndarray:
+    """For each entry, the column that holds it. With 32 bits, column·n + row would overflow."""
+    return np.repeat(np.arange(len(starts) - 1, dtype=np.int64), np.diff(starts))
+
+
 def grouped(keys: np.ndarray, values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Where those of each key start, and the values in the order of their keys."""
     starts, result = starts_of(np.bincount(keys, minlength=count)), np.empty(len(keys), np.int64)
@@ -69,7 +74,7 @@ def grouped(keys: np.ndarray, values: np.ndarray, count: int) -> tuple[np.ndarra
 def compressed(rows: np.ndarray, columns: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
     """The starts and sorted rows of the compressed columns that hold these entries, once each."""
     by_row = grouped(rows, columns, n)
-    starts, rows = grouped(by_row[1], np.repeat(np.arange(n), np.diff(by_row[0])), n)
+    starts, rows = grouped(by_row[1], owners(by_row[0]), n)
     is_new = np.ones(len(rows) + 1, bool)
     is_new[1:-1], is_new[starts] = rows[1:] != rows[:-1], True
     return starts_of(is_new[:-1])[starts], rows[is_new[:-1]]

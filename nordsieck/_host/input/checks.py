@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._native.compiler import build
+from ..._native.loading.loader import build
 from ..._native.vectors import is_monotone
 
 REAL, COMPLEX = np.dtype(float), np.dtype(complex)

@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.sparse.linalg import spilu, splu
 
 from ..._linear.sparse_symbolic import NONE, elimination_tree, postorder, visit_fill
-from ..._native.compiler import build
-from ..equations.matrices import compressed, ints
+from ..._native.loading.loader import build
+from ..equations.matrices import compressed, ints, owners
 
 # SuperLU keeps a diagonal pivot that is this fraction of the best one. The first keeps the factors
 # sparse; the second is for when their entries then grow by more than this.
@@ -40,7 +40,7 @@ def minimum_degree(entries: Entries) -> np.ndarray:
     """
     n, (starts, rows) = entries.n, entries.symmetric()
     degrees = np.diff(starts)
-    columns, is_crowded = np.repeat(np.arange(n), degrees), degrees > CROWDED * math.sqrt(n)
+    columns, is_crowded = owners(starts), degrees > CROWDED * math.sqrt(n)
     is_kept = (rows == columns) | ~(is_crowded[rows] | is_crowded[columns])
     rows, columns = rows[is_kept].astype(np.intc), columns[is_kept]
     starts = np.searchsorted(columns, np.arange(n + 1)).astype(np.intc)

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..._linear import sparse_columns
 from ..._linear.sparse_symbolic import NONE, heights, unsymmetric_fill
-from ..._native.compiler import build
+from ..._native.loading.loader import build
 from ..._native.memory import address_of, aligned_zeros
 from ..equations.description import Description
-from ..equations.matrices import compressed, ints
+from ..equations.matrices import compressed, ints, owners
 from ..memory import budget
 from .backend import Choice, Work
 from .ordering import Entries, Tree, positions_by
@@ -72,7 +72,7 @@ class ColumnBackend(SparseBackend):
 def _place(triangle: Any, unknowns: np.ndarray, starts: np.ndarray, rows: np.ndarray) -> object:
     """Return the arrays that it now points to."""
     n = len(unknowns)
-    columns = np.repeat(ints(np.arange(n)), np.diff(starts))
+    columns = owners(starts)
     rows = np.sort(columns * n + rows[: len(columns)]) - columns * n
     arrays = starts, rows, np.empty(len(rows)), unknowns[rows], unknowns[columns]
     addresses = map(address_of, arrays)

@@ -6,7 +6,7 @@ from ..._linear import sparse_multifrontal
 from ..._linear.sparse_symbolic import NONE
 from ..._native.lapack import lapack_address
 from ..equations.description import Description
-from ..equations.matrices import ints, starts_of
+from ..equations.matrices import ints, owners, starts_of
 from ..memory import budget
 from .backend import Choice, Work
 from .ordering import Tree
@@ -42,7 +42,7 @@ class MultifrontalBackend(SparseBackend):
     def plan(self, tree: Tree) -> None:
         parent, first_pivot = tree.parent, _first_pivots(tree)
         pivots, last = np.diff(first_pivot), first_pivot[1:] - 1
-        node_of, rest = np.repeat(ints(np.arange(len(pivots))), pivots), tree.counts[last]
+        node_of, rest = owners(first_pivot), tree.counts[last]
         node_parent = ints(np.where(parent[last] == NONE, NONE, node_of[parent[last]]))
         self._allocate_fronts(pivots, rest, node_parent)
         below_starts, below = starts_of(rest), np.empty(rest.sum() + 1, np.int64)
@@ -61,8 +61,7 @@ class MultifrontalBackend(SparseBackend):
         )
         nodes = node_of[np.minimum(rows, columns)]
         first, end = plan["first_pivot"][nodes], plan["first_pivot"][nodes + 1]
-        owners = np.repeat(np.arange(len(sizes)), np.diff(plan["below_starts"]))
-        keys = owners * n + plan["below"][:-1]
+        keys = owners(plan["below_starts"]) * n + plan["below"][:-1]
 
         def place(indices: np.ndarray) -> np.ndarray:
             later = np.searchsorted(keys, nodes * n + indices) - plan["below_starts"][nodes]

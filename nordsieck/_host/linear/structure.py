@@ -10,7 +10,7 @@ from ..._engine.core.state import State
 from ..._equations.colouring import colour_columns, distribute
 from ..._equations.interface import Review
 from ..._native.calls import call
-from ..._native.compiler import build
+from ..._native.loading.loader import build
 from ..callbacks.binding import call_counted
 from ..equations.derivatives import Derivatives
 from ..equations.patterns import SMALLEST_SEARCHED, Search, find_pattern, trial_moves

@@ -1,43 +1,31 @@
 """Refusing an allocation that would not fit, before the system kills the process for using it."""
 
-import math
 import os
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
+from .cgroups import PROCESS, entry, free_memory
+
 NEGLIGIBLE = 2**26  # bytes that are not worth asking about
 # A growing array must leave room for the copy that is returned, and for other things.
 GROWTH_MARGIN = 2.5
 
-_CGROUPS = (
-    ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory.stat", "anon"),
-    ("/sys/fs/cgroup/memory/memory.limit_in_bytes", "/sys/fs/cgroup/memory/memory.stat", "rss"),
-)
-
-
-def _entry(path: str, name: str) -> int:
-    words = Path(path).read_text().replace(":", " ").split()
-    return int(words[words.index(name) + 1])
-
 
 def available() -> float:
     """The bytes that this process can still use, as far as the system tells."""
-    limits = [math.inf]
+    limits = [free_memory()]
     with suppress(AttributeError, OSError, ValueError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with suppress(OSError, ValueError):
-        limits.append(1024 * _entry("/proc/meminfo", "MemAvailable"))
-    for limit, usage, name in _CGROUPS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(limit).read_text()) - _entry(usage, name))
+        limits.append(1024 * entry(Path("/proc/meminfo"), "MemAvailable"))
     with suppress(ImportError, OSError, ValueError):
         import resource
 
         ceiling = resource.getrlimit(resource.RLIMIT_AS)[0]
         if ceiling != resource.RLIM_INFINITY:
-            limits.append(ceiling - 1024 * _entry("/proc/self/status", "VmSize"))
+            limits.append(ceiling - 1024 * entry(PROCESS / "status", "VmSize"))
     return min(limits)
 
 

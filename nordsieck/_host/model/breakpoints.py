@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._engine import breakpoints
 from ..._engine.core.state import State
-from ..._native.compiler import build
+from ..._native.loading.loader import build
 from ..._native.memory import NULL, address_of
 from ..callbacks.captured_binding import CapturedBinding, Runner
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..._engine.events.event import Event
 from ..._engine.events.scan import EventSet, act, begin, scan
 from ..._engine.events.search import SAMPLES
-from ..._native.compiler import build
+from ..._native.loading.loader import build
 from ..._native.memory import address_of
 from ..callbacks.arguments import Arguments
 from ..callbacks.binding import Binding

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._engine.core.state import State
 from ..._engine.events.jumps import Jumps, apply
-from ..._native.compiler import build
+from ..._native.loading.loader import build
 from ..._native.memory import address_of
 from ..callbacks.arguments import Arguments
 from ..callbacks.binding import Binding

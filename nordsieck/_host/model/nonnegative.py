@@ -4,8 +4,8 @@ import numpy as np
 
 from ..._engine.core.nonnegative import Bounded, invoke_bounded
 from ..._engine.core.state import State
-from ..._native.compiler import build
 from ..._native.datatypes import Pack
+from ..._native.loading.loader import build
 from ..._native.memory import address_of
 from ..equations.description import Description
 from ..input.shapes import per_component

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._engine.core.state import SensitivityCorrector, State
 from ..._engine.sensitivity import corrector
-from ..._native.compiler import build
+from ..._native.loading.loader import build
 from ..._native.memory import address_of
 from ..equations.derivatives import Derivatives
 from ..input import checks

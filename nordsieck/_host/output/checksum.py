@@ -9,13 +9,16 @@ import numpy as np
 def _digest(fields: dict[str, Any]) -> str:
     digest = hashlib.sha256()
     for name, value in sorted(fields.items()):
-        data = value.encode() if isinstance(value, str) else np.asarray(value, "<f8").tobytes()
-        digest.update(name.encode() + data)
+        kind = "<c16" if np.iscomplexobj(value) else "<f8"
+        digest.update(name.encode())
+        digest.update(
+            value.encode() if isinstance(value, str) else np.asarray(value, kind, "C").data
+        )
     return digest.hexdigest()
 
 
 def seal(fields: dict[str, Any]) -> dict[str, Any]:
-    """The values must be strings, or real numbers and arrays of them."""
+    """The values must be strings, None, or numbers and arrays of them."""
     return {"fields": fields, "digest": _digest(fields)}
 
 

@@ -8,12 +8,13 @@ import numpy as np
 from scipy.integrate import DenseOutput, OdeSolution
 
 from ..._engine.core.interpolant import evaluate_steps
-from ..._native.compiler import build
 from ..._native.datatypes import Pack
+from ..._native.loading.loader import build
 from ..._native.memory import padded
 from ..input import checks
 from ..input.shapes import Shape, stored_shape, unflatten
 from . import pickling
+from .checksum import seal, unseal
 
 
 class Steps:
@@ -118,7 +119,7 @@ class Interpolant(DenseOutput):
         return self._steps(t)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return pickling.reduce("interpolant", self._steps.fields())
+        return pickling.reduce("interpolant", seal(self._steps.fields()))
 
 
 class Solution(OdeSolution):
@@ -145,8 +146,8 @@ class Solution(OdeSolution):
         return f"<solution from t = {self.ts[0]:g} to {self.ts[-1]:g}, in {self.n_segments} steps>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return pickling.reduce("solution", self._steps.fields())
+        return pickling.reduce("solution", seal(self._steps.fields()))
 
 
-pickling.register("interpolant", lambda fields: Interpolant(Steps.from_fields(fields)))
-pickling.register("solution", lambda fields: Solution(Steps.from_fields(fields)))
+pickling.register("interpolant", lambda fields: Interpolant(Steps.from_fields(unseal(fields))))
+pickling.register("solution", lambda fields: Solution(Steps.from_fields(unseal(fields))))

@@ -44,6 +44,8 @@ def _checkpoint_in_2(old: dict[str, Any]) -> dict[str, Any]:
 def _from_format_1(kind: str, fields: dict[str, Any]) -> Stored:
     if kind == "solver":
         return kind, fields | {"state": seal(_checkpoint_in_2(unseal(fields["state"])))}
+    if kind in ("solution", "interpolant"):
+        return kind, seal(fields)
     return "ensemble" if kind == "result" and "t_reached" in fields else kind, fields
 
 

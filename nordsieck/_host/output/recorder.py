@@ -5,7 +5,7 @@ import numpy as np
 from ..._engine.core.state import MAX_ADAMS_ORDER, Attempted, Family, TraceBuffer, Verdict
 from ..._engine.recorder import DETAIL_COUNT, Recorder, record
 from ..._engine.step import MAX_FAILURES, TRACE_COLUMNS
-from ..._native.compiler import build
+from ..._native.loading.loader import build
 from ..._native.memory import address_of
 from ..memory import budget
 from ..memory.budget import enlarged

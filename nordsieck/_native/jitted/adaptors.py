@@ -7,13 +7,10 @@ A function is normally lent the engine's own memory, with no counting of referen
 atomic and slow. One that could keep an array is given copies instead, which it may keep.
 """
 
-import ctypes
 from collections.abc import Callable
 from typing import Any
 
 import numba
-import numpy as np
-from llvmlite import ir
 from numba import types
 from numba.core import errors
 from numba.core.registry import cpu_target
@@ -21,46 +18,15 @@ from numba.experimental import structref
 from numba.extending import intrinsic, overload
 from numba.np.arrayobj import populate_array
 
-from .calls import Callback
-from .compiler import Native, build_adaptor, kernel
-from .datatypes import ADDRESS, DOUBLE, INT, INT32, Doubles, Ints, Pack
+from ..c_calls import NativeCallback, mark_unset
+from ..calls import WrongShape
+from ..datatypes import INT, Doubles
+from ..numba_guard import numba_internals
+from ..translation.adaptor_compiler import Adaptor, build_adaptor
 from .escapes import may_hand_arrays_to_python, may_store_arrays
-from .machine_code import capsule_pointer
-from .registry import instruction
 from .shaped_arrays import fill, shape_of, shaped_view
 
-#: The NaN that fills ``dy`` before an in-place call. It survives where nothing is written.
-UNSET_BITS = 0x7FF8_0000_0DE5_0DE5
-UNSET = float(np.array(UNSET_BITS).view(np.float64))
-LANES = Pack.lanes
-ALL_UNSET = Pack([UNSET] * LANES)
 COMPILE_ERRORS = errors.NumbaError, errors.UnsupportedBytecodeError
-
-
-class NativeCallback(Callback):
-    arguments: int  # the address of the args, in numba's representation
-    lengths: Ints  # of the axes of y, unless it is a vector
-    rows: int  # of the result
-    spare_rows: int  # that it may have besides
-    blank: Doubles  # the last pack of dy before an in-place call: UNSET, then the padding's zeros
-    function: int  # the address of a C function
-    user_data: int
-
-
-class WrongShape(ValueError):
-    """A callback returned too many values or too few, or in the wrong shape."""
-
-    def __init__(self, *details: Any) -> None:
-        if len(details) == 3:  # as compiled code raises it
-            details = (_wrong_shape_message(*details),)
-        super().__init__(*details)
-
-
-def _wrong_shape_message(name: str, returned: Any, needed: int | tuple[int, ...]) -> str:
-    if not isinstance(needed, tuple):
-        return f"`{name}` returned {returned} values, but must return {needed}."
-    what = "a sequence of another shape" if returned is None else f"shape {returned}"
-    return f"`{name}` returned {what}, but must return shape {needed}."
 
 
 @structref.register
@@ -87,14 +53,18 @@ structref.define_proxy(Box, _BoxType, ["args"])
 _contents = numba.njit(lambda box: box.args)
 
 
+def boxed_value(context: Any, builder: Any, kind: Any, address: Any) -> Any:
+    """A box holds the args as registers do: a record by its address, and not as an array would."""
+    return builder.inttoptr(address, context.get_value_type(kind).as_pointer())
+
+
 @intrinsic(prefer_literal=True)
 def _unbox(typing: Any, address: Any, kind: Any, lends: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         args_type = signature.return_type
         if not args_type:
             return context.make_tuple(builder, args_type, [])
-        pointer = builder.inttoptr(values[0], context.get_data_type(args_type).as_pointer())
-        args = context.unpack_value(builder, args_type, pointer)
+        args = builder.load(boxed_value(context, builder, args_type, values[0]))
         for k, member in enumerate(args_type):
             if isinstance(member, types.Array) and lends.literal_value:
                 array = context.make_array(member)(context, builder, builder.extract_value(args, k))
@@ -201,9 +171,10 @@ def array_type(is_complex: bool, ndim: int) -> Any:
 
 def result_type(function: Any, *arguments: Any) -> Any:
     """Compile a user's function for these types if need be, and tell what it returns."""
-    context = cpu_target.typing_context
-    context.refresh()
-    signature = numba.typeof(function).get_call_type(context, arguments, {})
+    with numba_internals():
+        context = cpu_target.typing_context
+        context.refresh()
+        signature = numba.typeof(function).get_call_type(context, arguments, {})
     if signature is None:
         listed = ", ".join(map(str, arguments))
         raise TypeError(f"{function.__name__} has no signature that takes ({listed}).")
@@ -219,7 +190,7 @@ def element_types(result: Any) -> list[Any]:
     return [result]
 
 
-def _adapt(wrap: Callable[[bool], Callable[..., None]], args: Any) -> Native:
+def _adapt(wrap: Callable[[bool], Callable[..., None]], args: Any) -> Adaptor:
     """Compile ``wrap(lends)``, so that it lends its arrays if that is safe."""
     if not may_store_arrays(args):
         lending = build_adaptor(wrap(True), NativeCallback, float, Doubles, Doubles)
@@ -252,7 +223,7 @@ def _as_state_for(callback: Any, data: Any, kind: Any) -> Callable[..., Any]:
 
 def adapt_returning(
     function: Any, name: str, state: Any, out: Any, args: Any, state_first: bool
-) -> Native:
+) -> Adaptor:
     """Wrap ``function(t, y, *args)``. ``state``, ``out`` and ``args`` are numba types."""
     first, last = (1, 3) if state_first else (0, 2)
 
@@ -269,7 +240,7 @@ def adapt_returning(
     return _adapt(wrap, args)
 
 
-def adapt_returning_shaped(function: Any, name: str, state: Any, out: Any, args: Any) -> Native:
+def adapt_returning_shaped(function: Any, name: str, state: Any, out: Any, args: Any) -> Adaptor:
     """The same, for a function that returns a state with several axes."""
 
     def wrap(lends: bool) -> Callable[..., None]:
@@ -285,20 +256,12 @@ def adapt_returning_shaped(function: Any, name: str, state: Any, out: Any, args:
     return _adapt(wrap, args)
 
 
-@kernel
-def _mark_unset(callback: NativeCallback, dy: Doubles) -> None:
-    last = (callback.outputs - 1) // LANES
-    for i in range(last):
-        dy.packs[i] = ALL_UNSET
-    dy.packs[max(last, 0)] = callback.blank.packs[0]
-
-
-def adapt_in_place(function: Any, state: Any, args: Any) -> Native:
+def adapt_in_place(function: Any, state: Any, args: Any) -> Adaptor:
     """Wrap ``function(t, y, dy, *args)``."""
 
     def wrap(lends: bool) -> Callable[..., None]:
         def invoke(callback: NativeCallback, t: float, y: Doubles, dy: Doubles) -> None:
-            _mark_unset(callback, dy)
+            mark_unset(callback, dy)
             out = _as_state(callback, dy, state)
             given, filled = _pass(_as_state(callback, y, state), lends), _pass(out, lends)
             function(t, given, filled, *_unbox(callback.arguments, args, lends))
@@ -308,24 +271,3 @@ def adapt_in_place(function: Any, state: Any, args: Any) -> Native:
         return invoke
 
     return _adapt(wrap, args)
-
-
-def c_addresses(function: Any) -> tuple[int, int]:
-    """The function and the user data of a ``LowLevelCallable``, which is a tuple of a capsule."""
-    capsule, pointer, thing = tuple.__getitem__(function, 0), ctypes.c_void_p, ctypes.py_object
-    get_data = ctypes.PYFUNCTYPE(pointer, thing)(("PyCapsule_GetContext", ctypes.pythonapi))
-    return capsule_pointer(capsule, function.signature.encode()), get_data(capsule) or 0
-
-
-@instruction
-def _call_c(builder: Any, function: int, t: float, y: Doubles, dy: Doubles, data: int) -> int:
-    kind = ir.FunctionType(INT32, [DOUBLE, ADDRESS, ADDRESS, ADDRESS])
-    arguments = t, y, dy, builder.inttoptr(data, ADDRESS)
-    return builder.sext(builder.call(builder.inttoptr(function, kind.as_pointer()), arguments), INT)
-
-
-def invoke_c(callback: NativeCallback, t: float, y: Doubles, dy: Doubles) -> None:
-    """Call ``int f(double t, double *y, double *dy, void *data)``."""
-    _mark_unset(callback, dy)
-    if _call_c(callback.function, t, y, dy, callback.user_data) != 0:
-        dy[0] = np.nan  # it could not be evaluated here, so a shorter step is tried

@@ -10,7 +10,7 @@ from numba import types
 from numba.extending import intrinsic, overload
 from numba.np.arrayobj import populate_array
 
-from .datatypes import INT
+from ..datatypes import INT
 
 
 @intrinsic

@@ -9,7 +9,7 @@ from typing import Any
 
 from numba import types
 
-from .compiler import Native
+from ..translation.adaptor_compiler import Adaptor
 
 # What numba calls to box an array or a container, to enter ``objmode``, and to free a jitclass.
 _REACHES_PYTHON = re.compile(
@@ -36,6 +36,5 @@ def may_store_arrays(kind: Any, is_replaceable: bool = False) -> bool:
     return not isinstance(kind, _SIMPLE)
 
 
-def may_hand_arrays_to_python(function: Native) -> bool:
-    """Its optimised code includes that of all that it calls."""
+def may_hand_arrays_to_python(function: Adaptor) -> bool:
     return _REACHES_PYTHON.search(function.library.get_llvm_str()) is not None

@@ -1,0 +1,1 @@
+"""What pip runs to build the package."""

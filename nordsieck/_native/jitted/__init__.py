@@ -1,0 +1,1 @@
+"""Users' functions that numba compiles: those that the engine calls, and those that call it."""

@@ -1,0 +1,39 @@
+"""Compiling every entry point at once, on all cores: for a wheel, or to fill the cache."""
+
+import gc
+import sys
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from ..kernels import ENTRY_POINTS
+from .loader import stored_code
+from .modules import SHIPPED, for_shipping, name_of
+
+MOST_PROCESSES = 3  # the driver takes a third of the time, so more would only wait for it
+
+
+def entry_points() -> list[Callable[..., Any]]:
+    """The driver comes first, as the longest."""
+    import_module(__name__.partition(".")[0])
+    return sorted(
+        ENTRY_POINTS, key=lambda function: (function.__name__ != "run", name_of(function))
+    )
+
+
+def ship(function: Callable[..., Any]) -> None:
+    file = Path(str(SHIPPED), f"{name_of(function)}.bc")
+    file.parent.mkdir(exist_ok=True)
+    file.write_bytes(for_shipping(function))
+
+
+def for_each_entry_point(job: Callable[[Any], object]) -> None:
+    # Numba makes millions of objects that last, which the collector would go through in vain.
+    with ProcessPoolExecutor(MOST_PROCESSES, initializer=gc.disable) as pool:
+        list(pool.map(job, entry_points()))
+
+
+if __name__ == "__main__":
+    for_each_entry_point({"ship": ship, "cache": stored_code}[sys.argv[1]])
