@@ -19,6 +19,8 @@ from scipy.linalg import expm
 import nordsieck
 from benchmarks.problem import compiled
 from benchmarks.problems import PROBLEMS
+from nordsieck._engine.stepping import take_steps
+from nordsieck._native.loading.loader import build
 
 
 def run(name, rtol, method="auto"):
@@ -219,7 +221,7 @@ def test_both_compilations_of_the_step_agree(method):
 
     small, general = (nordsieck.Solver(forced_pendulum, 0, [1, 0], method=method) for _ in range(2))
     assert small._state.is_small
-    general._state.is_small = False
+    general._state.is_small, general._state.take_steps = False, build(take_steps).address
     assert_allclose(small.advance(5), general.advance(5), rtol=1e-8)
     assert small.stats == general.stats
 

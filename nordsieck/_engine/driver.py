@@ -8,15 +8,15 @@ import math
 
 from .._equations.interface import Review
 from .._native.datatypes import Doubles
-from .._native.kernels import cold_kernel, entry_point, kernel, shared_kernel
+from .._native.kernels import cold_kernel, entry_point, kernel
 from .._native.timer import Timer, begin_slice, extend_slice
 from .control import switching
 from .control.stalls import inspect
 from .core.clock import LATEST_TIME, is_next_stop, next_stop, open_interval, reopen_interval
 from .core.interpolant import interpolate
-from .core.state import NO_EVENT, Family, State, Status, as_small
+from .core.state import NO_EVENT, Family, State, Status
 from .start import complete_state, start
-from .step import MAX_FAILURES, step
+from .step import MAX_FAILURES
 
 
 @kernel
@@ -56,34 +56,6 @@ def _cross_stop(s: State) -> Status:
     return Status.OK
 
 
-@shared_kernel
-def _can_go_straight_on(s: State, limit: float) -> bool:
-    """Whether the driver would have nothing to do but take another step."""
-    control = s.control
-    return (
-        (limit - s.history.t) * s.direction > 0.0
-        and s.equations.fun.count < s.pause_at
-        and s.counts.steps < s.stalls.next_sample
-        and control.started
-        and s.equations.review == Review.NONE
-        and control.family == s.history.family
-    )
-
-
-@kernel
-def _take_steps(s: State, goal: float) -> Status:
-    """One; or as many as need no attention, since the driver's tests slow a short step."""
-    sign, output = s.direction, s.output.next_time if s.output else goal
-    limit = sign * min(sign * goal, sign * output, sign * s.stops.t, LATEST_TIME)
-    if s.events or s.trace or s.equations.has_constraints or math.isnan(goal) or math.isnan(output):
-        limit = math.nan
-    while True:
-        status = step(s)
-        if status != Status.OK or not _can_go_straight_on(s, limit):
-            return status
-        s.reached = s.history.t
-
-
 @kernel
 def _progress(s: State, goal: float) -> Status:
     """Take a step, or look further through the last one for events."""
@@ -96,7 +68,7 @@ def _progress(s: State, goal: float) -> Status:
             return _cross_stop(s)
         status = _prepare(s, goal)
         if status == Status.OK:
-            status = _take_steps(as_small(s), goal) if s.is_small else _take_steps(s, goal)
+            status = s.take_steps(s, goal)
         if status != Status.OK or s.reached == history.t:  # a step need not have moved t
             return status
     elif s.equations.fun.count >= s.pause_at:

@@ -4,6 +4,8 @@ A panel is four neighbouring columns. Stores limit the speed of elimination, and
 at a time leaves a quarter of them.
 """
 
+from typing import Any, ClassVar
+
 from .._native.datatypes import Doubles, Pack, Packs
 from .._native.kernels import cold_kernel, entry_point, kernel
 from .._native.simd import ZERO, larger, largest, magnitude, total, with_lane
@@ -120,6 +122,7 @@ def _scale_rows(system: Dense) -> bool:
 
 
 @entry_point
+@kernel
 def invert(system: Dense) -> bool:
     """By Gauss-Jordan elimination in place. Rows are divided by their pivots only at the end."""
     n, packs = system.n, system.packs
@@ -132,6 +135,16 @@ def invert(system: Dense) -> bool:
         if system.pivots[k] != k:
             _swap_columns(system, k, system.pivots[k])
     return _scale_rows(system)
+
+
+class OnePack(Dense):
+    known: ClassVar[dict[str, Any]] = {"packs": 1}
+
+
+@entry_point
+def invert_small(system: OnePack) -> bool:
+    """Without the code for the other sizes, its machine code is made in a tenth of the time."""
+    return invert(system)
 
 
 @unrolled(HELD_PACKS)

@@ -18,7 +18,6 @@ from ..._linear.system import LinearSystem
 from ..._native.calls import Callback
 from ..._native.datatypes import Doubles, Isolated, Packs, Pointer, Poly, Ref, Struct
 from ..._native.fields import Block, Essential, Row, Rows, Terms, filled
-from ..._native.memory import view_as
 
 MAX_ADAMS_ORDER = 12
 MAX_BDF_ORDER = 5
@@ -339,6 +338,7 @@ class TraceBuffer(Struct):
 
 class State(Isolated):
     engine: Callable[..., Status]  # the driver's `run`
+    take_steps: Callable[..., Status]
     reset: Callable[..., bool]
     n: int
     blocks: int  # the state, and then its sensitivities
@@ -399,6 +399,3 @@ class SmallState(State):
         "equations": ExplicitEquations, "inverse_mass": None, "lower_bounds": None,
         "sensitivity": None,
     }  # fmt: skip
-
-
-as_small = view_as(SmallState)

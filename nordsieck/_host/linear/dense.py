@@ -32,7 +32,8 @@ class DenseBackend(Backend):
         rows = aligned_zeros((3 + self.width) * self.width).reshape(-1, self.width)
         self.hold(pivots=rows[0], multipliers=rows[1], row_scales=rows[2], matrix=rows[3:])
         if self.n <= LARGEST_INVERSE:
-            self.use(dense_inverse.invert, dense_inverse.solve)
+            invert = dense_inverse.invert_small if self.n <= Pack.lanes else dense_inverse.invert
+            self.use(invert, dense_inverse.solve)
         else:
             self.use(dense_lu.factor, dense_lu.substitute)
             self.struct.getrf_address = lapack_address("dgetrf")

@@ -1,6 +1,7 @@
 """Compiling every entry point at once, on all cores: for a wheel, or to fill the cache."""
 
 import gc
+import os
 import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -12,15 +13,13 @@ from ..kernels import ENTRY_POINTS
 from .loader import stored_code
 from .modules import SHIPPED, for_shipping, name_of
 
-MOST_PROCESSES = 3  # the driver takes a third of the time, so more would only wait for it
+MOST_PROCESSES = 4  # a step takes a quarter of the time, so more would only wait for it
 
 
 def entry_points() -> list[Callable[..., Any]]:
-    """The driver comes first, as the longest."""
+    """The steps come first, as the longest."""
     import_module(__name__.partition(".")[0])
-    return sorted(
-        ENTRY_POINTS, key=lambda function: (function.__name__ != "run", name_of(function))
-    )
+    return sorted(ENTRY_POINTS, key=lambda f: (".stepping." not in name_of(f), name_of(f)))
 
 
 def ship(function: Callable[..., Any]) -> None:
@@ -31,7 +30,9 @@ def ship(function: Callable[..., Any]) -> None:
 
 def for_each_entry_point(job: Callable[[Any], object]) -> None:
     # Numba makes millions of objects that last, which the collector would go through in vain.
-    with ProcessPoolExecutor(MOST_PROCESSES, initializer=gc.disable) as pool:
+    with ProcessPoolExecutor(
+        min(os.cpu_count() or 1, MOST_PROCESSES), initializer=gc.disable
+    ) as pool:
         list(pool.map(job, entry_points()))
 
 
