@@ -5,7 +5,7 @@ import threading
 
 import numpy as np
 import pytest
-from installs import Install
+from installs import Install, output
 
 from nordsieck._native.kernels import entry_point
 from nordsieck._native.loading import cache, modules
@@ -51,6 +51,37 @@ def test_an_edit_in_a_subfolder_of_the_engine_is_noticed(install):
     for value in 1, 22:
         source.write_text(f"def probe() -> int:\n    return {value}\n")
         assert install.run(ENGINE_PROBE)[0] == f"{value}\n"
+
+
+def test_what_is_made_by_a_translator_that_was_edited_after_the_import_is_not_kept(install):
+    editing = """
+import pathlib, nordsieck
+file = pathlib.Path("nordsieck/_native/translation/compiler.py")
+text = file.read_bytes()
+file.write_bytes(text + b"# edited")
+"""
+    assert install.run(f"{editing}{PROBE}file.write_bytes(text)")[0] == COMPILED
+    assert not [*install.root.rglob("*.bin")]
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
+def test_a_child_can_load_although_another_thread_was_loading_at_the_fork():
+    program = """
+import os, signal, threading, time, nordsieck
+from nordsieck._native.loading import loader
+held = threading.Event()
+def hold():
+    with loader._lock:
+        held.set()
+        time.sleep(0.2)
+threading.Thread(target=hold).start()
+held.wait()
+if not os.fork():
+    signal.alarm(60)
+    os._exit(not nordsieck.solve_ivp(lambda t, y: -y, (0, 1), [1.0]).success)
+print(os.wait()[1])
+"""
+    assert output(program) == "0\n"
 
 
 def test_two_processes_at_once_and_a_damaged_file(install):
@@ -103,9 +134,9 @@ def test_which_shipped_modules_are_taken(content, notice, tmp_path, monkeypatch,
     name = modules.name_of(is_monotone)
     (tmp_path / f"{name}.bc").write_bytes(content(name))
     monkeypatch.setattr(modules, "SHIPPED", tmp_path)
-    monkeypatch.setattr(modules, "from_source", lambda function: b"fresh")
+    monkeypatch.setattr(modules, "from_source", lambda function: (b"fresh", True))
     modules._announce.cache_clear()
-    assert modules.module_of(is_monotone) == (b"fresh" if notice else b"shipped")
+    assert modules.module_of(is_monotone)[0] == (b"fresh" if notice else b"shipped")
     said = capsys.readouterr().err
     assert notice in said if notice else not said
 

@@ -74,6 +74,13 @@ for executor in None, ThreadPoolExecutor(3):
     )
     assert np.allclose(sweep.y[:, 0, 0], np.exp(-rates), 1e-4)
     print("workqueue" in sweep.plan.reason)
+def plain(t, y, dy, p):
+    fun(t, y, dy, p)
+    dy[0] += 0 * np.random.random()  # so that it is not captured
+sweep = nordsieck.solve_ensemble(
+    plain, (0, 1), np.ones(50), rates, executor=ThreadPoolExecutor(3), inplace=True, jit=True
+)
+assert sweep.success.all() and sweep.plan.fun == "numba"
 """
     assert output(program, NUMBA_THREADING_LAYER="workqueue") == "True\nTrue\n"
 

@@ -1,5 +1,6 @@
 """A wheel, built as pip builds it, but with the numba that is installed here."""
 
+import compileall
 import re
 import shutil
 import zipfile
@@ -74,6 +75,11 @@ def test_shipped_kernels_agree_with_fresh_ones_and_stale_ones_are_never_used(tmp
     assert site.run(SOLVES, **HOSTILE) == (f"{fresh}\nFalse\n", "")
 
     assert site.run(SORTED) == ("True\n", "")
+    slim = Install(tmp_path / "slim", site.package)
+    compileall.compile_dir(slim.package, quiet=1, legacy=True)
+    for source in slim.package.rglob("*.py"):
+        source.unlink()
+    assert slim.run(SORTED) == ("True\n", "")
     site.edit("_native/vectors.py", "advances == count - 1", "advances != count - 1")
     printed, notice = site.run(SORTED)
     assert printed == "False\n"

@@ -25,6 +25,7 @@ from .._host.output.recorder import Recording
 from .._host.output.results import MESSAGES, EnsembleResult, Plan, Stats
 from .._host.progress import RESOLUTION, Progress
 from .._native.loading.loader import build
+from .._native.locks import lock_for_process
 from .._native.memory import address_of, aligned_zeros
 
 POLL_SECONDS = 0.05
@@ -33,7 +34,7 @@ IN_PYTHON = "Python callbacks run in one thread"
 ON_WORKQUEUE = "numba's workqueue threading layer runs one `parallel=True` function at a time"
 
 # Numba aborts the process if two threads use that layer at once, as an executor's might.
-_workqueue = threading.RLock()
+_workqueue = lock_for_process()
 
 
 @dataclass
@@ -180,7 +181,8 @@ def run_on_threads(batch: Batch, workers: int, progress: Progress | None) -> Out
     if count == 0:
         return outcome
     next_member = aligned_zeros(16).view(np.int64)
-    team = [Worker(batch, outcome, next_member)]
+    with _workqueue:  # compiling a function tries it out
+        team = [Worker(batch, outcome, next_member)]
     outcome.why_serial = _why_serial(team[0].assembly)
     if not outcome.why_serial:
         team += [Worker(batch, outcome, next_member) for _ in range(min(workers, count) - 1)]

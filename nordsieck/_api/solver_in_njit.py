@@ -1,5 +1,6 @@
 """`Solver` inside a user's ``@njit`` function."""
 
+import hashlib
 import math
 import uuid
 from contextlib import suppress
@@ -24,7 +25,7 @@ from .._host.diagnosis import IntegrationError
 from .._native.embedding import HandleType
 from .._native.jitted.adaptors import view
 from .._native.jitted.handles import data_of, define_handles, replace_args, with_claim
-from .._native.loading.stamp import STAMP, stamp_of
+from .._native.loading.stamp import STAMP, digest_of
 from .._native.memory import address_of
 from .claims import when_idle
 
@@ -35,9 +36,8 @@ FAILED = (
 )
 OTHER_ARGS = "Python has given this solver other `args` since it was passed to compiled code."
 # Of all that goes into a user's function. Without sources to tell by, none is used a second time.
-_STAMP = (STAMP or uuid.uuid4().bytes)[:8].hex() + (stamp_of("_api/solver_in_njit.py") or b"")[
-    :4
-].hex()
+_SOURCES = (STAMP or uuid.uuid4().bytes) + digest_of("_api/solver_in_njit.py")
+_STAMP = hashlib.sha256(_SOURCES).hexdigest()[:16]
 
 define_handles(State)
 

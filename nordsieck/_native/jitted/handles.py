@@ -18,6 +18,7 @@ from numba.extending import (
 from ..claim import IN_USE, Loan, give_back, try_to_take
 from ..datatypes import Doubles
 from ..embedding import HandleType
+from ..numba_guard import numba_internals
 from ..translation.definitions import define_declared
 from ..translation.numba_types import declared_signature, numba_type
 from .adaptors import boxed_value
@@ -60,6 +61,7 @@ def with_claim(function: Callable[..., Any]) -> Any:
         compiled.compile(kinds)
         inner = compiled.overloads[kinds]
 
+        @numba_internals()
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             loan = [cgutils.create_struct_proxy(handle)(context, builder, values[0]).loan]
             with builder.if_then(builder.not_(_call(context, builder, try_to_take, loan))):

@@ -11,7 +11,8 @@ from typing import Any
 
 from ..kernels import ENTRY_POINTS
 from .loader import stored_code
-from .modules import SHIPPED, for_shipping, name_of
+from .modules import for_shipping, name_of
+from .stamp import SHIPPED, SOURCES
 
 MOST_PROCESSES = 4  # a step takes a quarter of the time, so more would only wait for it
 
@@ -22,10 +23,8 @@ def entry_points() -> list[Callable[..., Any]]:
     return sorted(ENTRY_POINTS, key=lambda f: (".stepping." not in name_of(f), name_of(f)))
 
 
-def ship(function: Callable[..., Any]) -> None:
-    file = Path(str(SHIPPED), f"{name_of(function)}.bc")
-    file.parent.mkdir(exist_ok=True)
-    file.write_bytes(for_shipping(function))
+def _ship(function: Callable[..., Any]) -> None:
+    Path(str(SHIPPED), f"{name_of(function)}.bc").write_bytes(for_shipping(function))
 
 
 def for_each_entry_point(job: Callable[[Any], object]) -> None:
@@ -36,5 +35,11 @@ def for_each_entry_point(job: Callable[[Any], object]) -> None:
         list(pool.map(job, entry_points()))
 
 
+def ship() -> None:
+    Path(str(SHIPPED)).mkdir(exist_ok=True)
+    Path(str(SHIPPED), "sources").write_bytes(SOURCES)
+    for_each_entry_point(_ship)
+
+
 if __name__ == "__main__":
-    for_each_entry_point({"ship": ship, "cache": stored_code}[sys.argv[1]])
+    ship() if sys.argv[1:] == ["ship"] else for_each_entry_point(stored_code)

@@ -3,10 +3,10 @@
 import ctypes
 from collections.abc import Callable
 from functools import cache
-from threading import RLock
 from typing import Any, NamedTuple
 
 from ..kernels import ENTRY_POINTS
+from ..locks import lock_for_process
 from ..numba_guard import numba_internals
 from . import cache as disk
 from .modules import module_of, name_of, symbols_of
@@ -59,12 +59,15 @@ def stored_code(function: Callable[..., Any]) -> bytes:
     """The object code from the cache, where it is put if it is not there."""
     code = disk.read(name_of(function))
     if code is None:
-        disk.write(name_of(function), code := object_code(module_of(function)))
+        module, fits_stamp = module_of(function)
+        code = object_code(module)
+        if fits_stamp:
+            disk.write(name_of(function), code)
     return code
 
 
 _loaded: dict[Callable[..., Any], Native] = {}
-_lock = RLock()
+_lock = lock_for_process()
 
 
 @cache

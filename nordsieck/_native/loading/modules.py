@@ -8,9 +8,8 @@ from typing import Any
 from llvmlite import binding as llvm
 
 from ..numba_guard import numba_internals
-from .stamp import PACKAGE, sealed, unsealed
+from .stamp import SHIPPED, sealed, unsealed
 
-SHIPPED = PACKAGE / "_native" / "loading" / "shipped"
 _LLVM = llvm.llvm_version_info[0]  # it reads the bitcode of older versions, but not of newer
 
 
@@ -23,23 +22,24 @@ def symbols_of(function: Callable[..., Any]) -> list[str]:
     return [name_of(function) + suffix for suffix in ("", ".python", ".python_without_gil")]
 
 
-def from_source(function: Callable[..., Any]) -> bytes:
+def from_source(function: Callable[..., Any]) -> tuple[bytes, bool]:
     with numba_internals():
-        from ..translation.compiler import compile_module
+        from .. import translation
 
-        return compile_module(function, symbols_of(function))
+        return translation.compile_module(function, symbols_of(function)), translation.FITS_STAMP
 
 
 def for_shipping(function: Callable[..., Any]) -> bytes:
     """The content of its file in the wheel."""
-    return sealed(name_of(function), bytes([_LLVM]) + from_source(function))
+    return sealed(name_of(function), bytes([_LLVM]) + from_source(function)[0])
 
 
-def module_of(function: Callable[..., Any]) -> bytes:
+def module_of(function: Callable[..., Any]) -> tuple[bytes, bool]:
+    """The bitcode, and whether the stamp is true of it."""
     file = SHIPPED / f"{name_of(function)}.bc"
     content = unsealed(name_of(function), file)
     if content and content[0] <= _LLVM:
-        return content[1:]
+        return content[1:], True
     if content:
         _announce("it was built with a newer numba than this")
     elif file.is_file():

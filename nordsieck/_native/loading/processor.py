@@ -25,6 +25,8 @@ def host() -> Processor:
         features = "" if name.lower() == "generic" else llvm.get_host_cpu_features().flatten()
     except RuntimeError:  # some platforms do not tell
         features = ""
+    if os.environ.get("NUMBA_ENABLE_AVX") == "0":
+        features += ",-avx"  # and so all that builds on it
     features = os.environ.get("NUMBA_CPU_FEATURES", features)
     if name == "znver1":  # it is slow at the `vzeroupper` around each call, and has no use for it
         features += ",-vzeroupper"

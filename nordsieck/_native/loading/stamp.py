@@ -13,6 +13,7 @@ from importlib.resources import files
 from importlib.resources.abc import Traversable
 
 PACKAGE = files(__name__.partition(".")[0])
+SHIPPED = PACKAGE / "_native" / "loading" / "shipped"
 COMPILED = "_engine", "_linear", "_equations", "_native"
 # What a module takes for granted, of the machine and of CPython's objects.
 _PLATFORM = (
@@ -33,15 +34,21 @@ def _sources(place: Traversable) -> Iterator[bytes]:
             yield from _sources(entry)
 
 
-def stamp_of(*places: str) -> bytes | None:
-    """None for an install without source files."""
+def digest_of(*places: str) -> bytes:
+    """Empty for an install without source files."""
     sources = [source for place in places for source in _sources(PACKAGE.joinpath(place))]
-    everything = b"\0".join([repr(_PLATFORM).encode(), *sources])
-    return hashlib.sha256(everything).digest() if sources else None
+    return hashlib.sha256(b"\0".join(sources)).digest() if sources else b""
+
+
+def _shipped_digest() -> bytes:
+    """Where the sources have been taken out of an install, nobody is editing them."""
+    return (SHIPPED / "sources").read_bytes() if (SHIPPED / "sources").is_file() else b""
 
 
 # Taken at import, so that it describes the code in memory even if the files are edited later.
-STAMP = stamp_of(*COMPILED)
+SOURCES = digest_of(*COMPILED)
+_DIGEST = SOURCES or _shipped_digest()
+STAMP = hashlib.sha256(repr(_PLATFORM).encode() + _DIGEST).digest() if _DIGEST else None
 
 
 def sealed(name: str, code: bytes) -> bytes:
