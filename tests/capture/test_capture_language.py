@@ -519,6 +519,7 @@ def test_just_where_python_raises_it_is_asked(fun):
     assert trapped == {True, False}
 
 
+@pytest.mark.skipif(np.int_().itemsize < 8, reason="it needs a NumPy whose integers have 64 bits")
 def test_an_integer_too_long_for_a_double_is_left_to_python():
     compiled = Compiled(lambda t, y: (int(t) * 6364136223846793 + 1) % 7, [0.0])
     assert compiled(1.5, np.zeros(1)) == (6364136223846793 + 1) % 7
