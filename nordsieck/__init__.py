@@ -3,14 +3,16 @@
 import typing as _typing
 from importlib import import_module as _import_module
 
+from ._api.adjoint import solve_adjoint
 from ._api.ensemble import solve_ensemble
 from ._api.ivp import solve_ivp
 from ._api.odeint import odeint
 from ._api.scipy_methods import BDF, Adams, Auto
 from ._api.solver import Solver
+from ._api.steady_state import steady_state
 from ._host.diagnosis import IntegrationError
 from ._host.output.pickling import restore
-from ._host.output.results import EnsembleResult, OdeResult, Plan, Stats
+from ._host.output.results import EnsembleResult, OdeResult, Plan, Stats, SteadyState
 
 __version__ = "0.1.0"
 
@@ -24,10 +26,13 @@ __all__ = [
     "Plan",
     "Solver",
     "Stats",
+    "SteadyState",
     "odeint",
     "restore",
+    "solve_adjoint",
     "solve_ensemble",
     "solve_ivp",
+    "steady_state",
 ]
 
 

@@ -7,6 +7,7 @@ from scipy import integrate
 from scipy.optimize import OptimizeResult
 
 import nordsieck
+from nordsieck._api import adjoint
 
 gc.set_threshold(50_000)  # numba makes so many objects that the usual one slows it by a sixth
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -54,3 +55,9 @@ def door(request):
 def solve(door, method):
     """Each method at each front door."""
     return lambda *arguments, **options: door(*arguments, method=method, **options)
+
+
+@pytest.fixture
+def without_rescue(monkeypatch):
+    """A gradient must come from the reversed steps, and not from forward sensitivities."""
+    monkeypatch.setattr(adjoint, "Unreliable", ())

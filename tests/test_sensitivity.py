@@ -1,10 +1,13 @@
+import copy
+import dataclasses
 import pickle
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from models import TIGHT, event
+from models import TIGHT
 from numba import njit
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate
@@ -98,19 +101,93 @@ def test_solver_and_ensemble_agree_with_solve_ivp():
             assert_array_equal(getattr(solver, name), alone[name][..., -1])
 
 
-@pytest.mark.parametrize(
-    ("options", "name"),
-    [
-        ({"events": event(lambda t, y, p: t - 1, action=lambda t, y, p: y)}, "action"),
-        ({"jumps": [(1, lambda t, y, p: y)]}, "jumps"),
-        ({"nonnegative": True}, "nonnegative"),
-        ({"mass": [[0]]}, "mass"),
-        ({"args": [1.0]}, "args"),
-    ],
-)
-def test_what_would_give_wrong_derivatives_is_refused(options, name):
-    with pytest.raises(ValueError, match=f"`sensitivity.*{name}"):
-        solve_ivp(fed, (0, 2), [1], sensitivity="p", **{"args": [[1, 1]]} | options)
+@pytest.mark.parametrize("rtol", [1e-6, 1e-8, 1e-10])
+@pytest.mark.parametrize(("jit", "most"), [(True, 1.5), (False, 2)])
+def test_they_do_not_multiply_the_steps(jit, most, rtol):
+    def fun(t, y, p):
+        return [-y[0] / p[0], 0.002 * y[0] / p[0] - 0.01 * y[1] + 10 * (1 + np.sin(t / 20))]
+
+    problem, options = (fun, (0, 600), [1e3, 1e3]), {"args": ([6e-4],), "rtol": rtol, "atol": rtol}
+    steps = solve_ivp(*problem, sensitivity="p", jit=jit, **options).stats.steps
+    assert steps < most * solve_ivp(*problem, **options).stats.steps
+
+
+def test_a_captured_function_is_not_differenced_and_gives_all_the_digits():
+    t, options = np.linspace(0, 2, 5), {"rtol": 1e-12, "atol": 1e-13, "jit": True}
+    result = solve_ivp(fed, (0, 2), [5], t_eval=t, args=[[2, 3]], sensitivity=BOTH, **options)
+    assert result.stats.calls == result.nfev
+    assert_allclose([*result.dy_dp[0], *result.dy_dy0[0]], fed_exactly(t, 5, 2, 3), atol=1e-10)
+
+
+@pytest.mark.parametrize("power", [0.5, 2.5])
+def test_a_power_of_something_that_starts_at_zero(power):
+    def fun(t, y, p):
+        return [p[0], y[0] ** p[1]]
+
+    result = solve_ivp(fun, (0, 1), [0, 0], args=([1, power],), sensitivity="p", jit=True, **TIGHT)
+    assert_allclose(result.dy_dp[1, :, -1], np.array([power, -1 / (power + 1)]) / (power + 1), 1e-5)
+
+
+class Rates(NamedTuple):
+    rate: float
+    feed: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Tank:
+    rate: float
+    feed: float
+
+
+def by_name(t, y, p, scale):
+    return scale * (p.feed - p.rate * y)
+
+
+FORMS = {
+    "number": (2, lambda t, y, p, scale: scale * (3 - p * y)),
+    "tuple": ((2, 3), lambda t, y, p, scale: scale * (p[1] - p[0] * y)),
+    "named tuple": (Rates(2, 3), by_name),
+    "compiled": (Rates(2, 3), njit(by_name)),
+    "dict": ({"rate": 2, ("feed", 1): 3.0}, lambda t, y, p, scale: p["feed", 1] - p["rate"] * y),
+    "dataclass": (Tank(2, 3), by_name),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("jit", [False, True])
+def test_parameters_as_people_hold_them(form, jit):
+    (p, fun), seen = FORMS[form], []
+
+    def stops(given, scale):
+        seen.append(given)
+        return [0.5]
+
+    options = {"args": (p, 1.0), "sensitivity": "p", "jit": jit} | TIGHT
+    expected = fed_exactly(1.0, 5, 2, 3)[: 1 if form == "number" else 2]
+    for _ in range(2):  # the second reuses the first's solver
+        result = solve_ivp(fun, (0, 1), [5], **options)
+        assert_allclose(result.dy_dp[0, :, -1], expected, rtol=1e-6)
+    assert result.plan.fun == ("numba" if form == "compiled" else "captured" if jit else "python")
+    solver = copy.deepcopy(Solver(fun, 0, [5], 1, tstops=stops, **options))
+    solver.advance(1)
+    assert_allclose(solver.dy_dp[0], expected, rtol=1e-6)
+    assert np.array_equal(seen[-1], p) if form == "tuple" else seen[-1] == p
+
+
+@pytest.mark.parametrize("args", [(), ("k",), ([[1, 2]],), ({"k": [1, 2]},), ([np.nan],)])
+def test_what_is_no_set_of_parameters(args):
+    with pytest.raises((TypeError, ValueError), match="`args"):
+        solve_ivp(fed, (0, 2), [1], args=args, sensitivity="p")
+
+
+@pytest.mark.parametrize("jit", [False, True])
+def test_solves_chain_through_dy0_dp(jit):
+    options = {"args": ([2, 3],), "sensitivity": "p", "jit": jit} | TIGHT
+    first = solve_ivp(fed, (0, 0.4), [5], **options)
+    second = solve_ivp(fed, (0.4, 1), first.y[:, -1], dy0_dp=first.dy_dp[..., -1], **options)
+    assert_allclose(second.dy_dp[0, :, -1], fed_exactly(1.0, 5, 2, 3)[:2], rtol=1e-6)
+    with pytest.raises(ValueError, match=r"`dy0_dp` must .* \(1, 2\)"):
+        solve_ivp(fed, (0, 1), [5], dy0_dp=[1, 2], **options)
 
 
 def test_scipy_cannot_return_them():

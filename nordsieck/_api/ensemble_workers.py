@@ -134,7 +134,7 @@ class Worker:
         self._outcome, self._out = outcome, np.empty_like(first)
         self._sweep = sweep = Sweep(members=len(y0), member=NO_MEMBER, y0_stride=y0.strides[0] // 8)
         sweep.sensitive_params = assembly.blocks.parameters
-        if assembly.blocks.parameters:
+        if assembly.parameters:
             self._params = assembly.equations.args.values[0]
         sweep.param_count = self._params.size
         owners: dict[str, Any] = {

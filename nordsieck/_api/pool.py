@@ -32,8 +32,10 @@ def _as_key(name: str, value: Any) -> Any:
     return (value.shape, value.tobytes()) if is_tolerance else None
 
 
-def key_for(fun: Any, method: str, y0: np.ndarray, options: Mapping[str, Any]) -> Hashable | None:
-    """None for a problem that is not to be kept."""
+def key_for(
+    fun: Any, kind: Hashable, y0: np.ndarray, options: Mapping[str, Any]
+) -> Hashable | None:
+    """None for a problem that is not to be kept. ``kind`` stands for all else that matters."""
     if y0.size > LARGEST or not options.keys().isdisjoint(_TIED_TO_A_RUN):
         return None
     values = [*options.values()]
@@ -50,16 +52,21 @@ def key_for(fun: Any, method: str, y0: np.ndarray, options: Mapping[str, Any]) -
         return None
     else:
         which = None  # one serves all Python functions, and keeps none of them alive
-    return which, method, y0.shape, y0.dtype, *options, *kinds, *values
+    return which, kind, y0.shape, y0.dtype, *options, *kinds, *values
 
 
 def take(key: Hashable | None, fun: Any, args: tuple[Any, ...]) -> Integrator | None:
     """While it is taken, no other thread and no nested solve can get it."""
     integrator = _idle.pop(key, None)
-    if integrator is None or not integrator.assembly.equations.binding.serve(fun):
+    if integrator is None:
+        return None
+    assembly = integrator.assembly
+    if assembly.parameters:
+        fun = assembly.wrapped(fun, 2 + assembly.options.inplace)
+    if not assembly.equations.binding.serve(fun):
         return None
     integrator.set_args(args)
-    return None if integrator.assembly.has_lost_captures else integrator
+    return None if assembly.has_lost_captures else integrator
 
 
 def keep(key: Any, integrator: Integrator) -> None:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .._engine.core.state import NO_EVENT, Family
 from .._host import checkpoint
 from .._host.diagnosis import IntegrationError
-from .._host.input import checks
+from .._host.input import checks, combinations
 from .._host.input.checks import COMPLEX
 from .._host.input.docstrings import with_options
 from .._host.input.entry_points import SOLVER, SolverOptions
@@ -124,7 +124,8 @@ class Solver:
         self._history = self._state.history
         self._shape = problem.shape
         # These keep copies of what the user may have changed in place.
-        self._rereads_args = problem.options.jit or "p" in problem.options.sensitivity
+        self._remakes_stops = combinations.MADE_SCHEDULE in problem.features
+        self._rereads_args = problem.options.jit or self._assembly.parameters or self._remakes_stops
         self._needs_completing = self._state.is_incomplete
 
     def _assign(self, name: str, value: Any) -> None:
@@ -357,6 +358,8 @@ class Solver:
                     self._set_up(
                         self._problem, t0, state, self._state.t_end, self._assembly.given_args
                     )
+                elif self._remakes_stops:
+                    integrator.reset(t0, state, self._state.t_end)
             if self._needs_completing:
                 self._integrator.run(t0)
         finally:
@@ -395,7 +398,7 @@ class Solver:
             "fun": problem.fun,
             "method": problem.method,
             "options": vars(problem.options).copy(),
-            "args": self._assembly.equations.args.values,
+            "args": self._assembly.present_args,
             "events": [event._asdict() for event in problem.events],
             "size": problem.n,
             "shape": problem.shape,

@@ -45,6 +45,8 @@ def _prepare(s: State, goal: float) -> Status:
 @cold_kernel
 def _cross_stop(s: State) -> Status:
     """Output at the time of a stop has been made by now, so it shows the state before a jump."""
+    if s.discontinuities:
+        s.discontinuities.reach_stop(s.discontinuities, s)
     if s.jumps and next_stop(s) == s.reached:
         status = s.jumps.apply(s.jumps, s)
         if status != Status.OK:
@@ -52,6 +54,8 @@ def _cross_stop(s: State) -> Status:
     # The constraints may jump at a stop.
     s.is_incomplete = s.equations.has_constraints and is_next_stop(s, s.reached)
     open_interval(s)
+    if s.discontinuities:
+        s.discontinuities.leave_stop(s.discontinuities, s)
     s.control.started = False
     return Status.OK
 
@@ -64,6 +68,9 @@ def _progress(s: State, goal: float) -> Status:
         s.stops.may_have_moved |= bool(s.breakpoints)  # an action may write into the args
         return s.events.act(s.events, s)
     if s.reached == history.t:
+        if s.discontinuities and s.discontinuities.is_due:
+            s.discontinuities.cross_switch(s.discontinuities, s)
+            return Status.OK
         if history.t == s.stops.t:
             return _cross_stop(s)
         status = _prepare(s, goal)
@@ -71,6 +78,8 @@ def _progress(s: State, goal: float) -> Status:
             status = s.take_steps(s, goal)
         if status != Status.OK or s.reached == history.t:  # a step need not have moved t
             return status
+        if s.discontinuities:
+            s.discontinuities.after_step(s.discontinuities, s)
     elif s.equations.fun.count >= s.pause_at:
         return Status.PAUSED
     if s.events:

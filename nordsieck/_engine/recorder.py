@@ -6,7 +6,7 @@ from enum import IntEnum
 from .._native.datatypes import Doubles, Ints, Packs
 from .._native.kernels import entry_point, kernel
 from .core.interpolant import copy_step, interpolate_blocks
-from .core.state import RecorderBase, State, Status
+from .core.state import Family, RecorderBase, State, Status
 
 
 class Detail(IntEnum):
@@ -23,6 +23,7 @@ class Detail(IntEnum):
 
 
 DETAIL_COUNT = len(Detail)
+FIRST = len(Family)
 
 
 class Recorder(RecorderBase):
@@ -38,6 +39,7 @@ class Recorder(RecorderBase):
     breaks: Doubles
     ends: Doubles
     first_rows: Ints
+    kinds: Ints  # for each step, its family; plus FIRST if it is the first since a restart
     steps: int
     step_capacity: int
     rows: Packs
@@ -75,6 +77,8 @@ def _keep_step(recorder: Recorder, s: State) -> None:
     copy_step(s, s.history.order, recorder.rows + first * s.packs)
     recorder.first_rows[k + 1] = first + s.history.order + 1
     recorder.ends[k], recorder.breaks[k + 1] = s.history.t, s.reached
+    is_first = s.history.ages.scalars[1] == s.history.ages.scalars[2]
+    recorder.kinds[k] = s.history.family + FIRST * is_first
     recorder.steps += 1
 
 

@@ -37,6 +37,8 @@ def reset(s: State, t0: float, y0: Doubles, t_end: float) -> bool:
     reset_scalars(s)
     reset_arrays(s, s.blocks, s.block_packs * LANES)
     reset_scalars(s.equations.fun)
+    if s.discontinuities:
+        reset_scalars(s.discontinuities)
     if s.linear:
         reset_scalars(s.linear)
     s.equations.review = Review.FIRST if s.reviews_each_run and not s.is_detached else Review.NONE
@@ -172,10 +174,11 @@ def make_consistent(s: State) -> bool:
 
 @cold_kernel
 def complete_state(s: State) -> Status:
-    """Complete a given y: with its sensitivities, or with consistent algebraic variables."""
-    if s.sensitivity:
+    """Complete a given y: with its sensitivities, and with consistent algebraic variables."""
+    if s.sensitivity and not s.has_begun:
         s.sensitivity.begin(s)
-    else:
+    s.has_begun = True
+    if s.equations.has_constraints:
         if not make_consistent(s):
             return Status.INCONSISTENT
         s.history.t_old, s.unrecorded = s.reached, True

@@ -28,6 +28,8 @@ def _recover(s: State, verdict: Verdict, failures: int) -> Status:
     control.verdict = verdict
     jacobian.note_rejected_step(s)
     time_scales.note_failure(s, verdict, failures)
+    if s.discontinuities:
+        s.discontinuities.after_failure(s.discontinuities, s)
     control.failures += 1
     if s.settings.min_step > 0.0 and min(abs(s.trial.h), control.h) <= s.settings.min_step:
         return Status.MIN_STEP

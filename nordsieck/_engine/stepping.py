@@ -29,7 +29,8 @@ def take_steps(s: State, goal: float) -> Status:
     """One; or as many as need no attention, since the driver's tests slow a short step."""
     sign, output = s.direction, s.output.next_time if s.output else goal
     limit = sign * min(sign * goal, sign * output, sign * s.stops.t, LATEST_TIME)
-    if s.events or s.trace or s.equations.has_constraints or math.isnan(goal) or math.isnan(output):
+    is_watched = bool(s.events) or bool(s.trace) or bool(s.discontinuities)
+    if is_watched or s.equations.has_constraints or math.isnan(goal) or math.isnan(output):
         limit = math.nan
     while True:
         status = step(s)

@@ -37,7 +37,9 @@ class DifferenceTangents(TangentSource):
     sizes: PerBlock = filled(1.0)  # of the block's y0; or a bound on the scale of its parameter
     longest: PerBlock = filled(math.inf)  # σ, as the checks have found it
     next_check: PerBlock = filled(0.0)  # a count of attempted steps
+    terms: Block = filled(0.0)  # the size of those that make up f, to which its noise is relative
     # Scratch.
+    noise: Block  # what that does to the present step, for each unit of roundoff/σ
     order: int  # these two as they suit the precision of f
     relative_increment: float
     t: float

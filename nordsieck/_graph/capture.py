@@ -1,10 +1,10 @@
 """Capturing a callback: its graph, the programs made from that, and what it has read."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,8 +15,10 @@ from .core.breakpoints import breakpoint_test
 from .core.evaluation import evaluate
 from .core.jacobian import gradients, rounds_state
 from .core.limits import MOST_DERIVED_OPERATIONS, Refusal
+from .core.linearisation import Linearisation, Variables, linearise, with_parameters_as_leaves
 from .core.nodes import Graph, Real
 from .core.program import Program
+from .core.switches import Held, branch_program, held
 from .python.calls import call
 from .python.frames import Trapped
 from .python.gaps import refusal_for
@@ -28,9 +30,9 @@ from .values.outside import read
 from .values.reads import Refresh
 from .values.recording import CURRENT, Recording, Undecided
 
-NOISE = (
-    1e-13  # the relative error that is given to each operation, to see how far results can stray
-)
+T = TypeVar("T")
+
+NOISE = 1e-13  # the relative error given to each operation, to see how far results can stray
 _deriving = threading.Lock()  # threads share a capture, whose graph a derivative adds to
 
 
@@ -45,6 +47,8 @@ class Capture:
         self.has_pinned_arguments = recording.has_pinned_arguments
         self.size, self.always_traps = len(results), recording.alive is False
         self.refresh: Refresh = recording.reads.compile()
+        self._volatile_slot = recording.volatile_slot
+        self._derived: dict[Any, Any] = {}
 
     @contextmanager
     def _extending(self) -> Iterator[None]:
@@ -60,7 +64,7 @@ class Capture:
     @cached_property
     def jacobian(self) -> tuple[np.ndarray, np.ndarray, Program] | None:
         """The rows and the columns of its entries, and what computes them."""
-        if self.always_traps or rounds_state(self._results):
+        if self.always_traps or self.rounds_state:
             return None
         with self._extending():
             rows = gradients(self._results)
@@ -80,6 +84,29 @@ class Capture:
             results = breakpoint_test(self._results)
             return [*map(Program, results)] if results else None
         return None
+
+    def _derive(self, make: Callable[..., T], variables: Variables, *more: Any) -> T | None:
+        if (make, variables) not in self._derived:
+            made = None
+            with self._extending():
+                own = variables._replace(slot=self._volatile_slot)
+                made = make(with_parameters_as_leaves(self._results, own), own, *more)
+            self._derived[make, variables] = made
+        return self._derived[make, variables]
+
+    def linearisation(self, variables: Variables) -> Linearisation | None:
+        """The parameters are the first of the args."""
+        return None if self.always_traps else self._derive(linearise, variables, self._trap)
+
+    def branch_program(self, variables: Variables) -> Program | None:
+        return self._derive(branch_program, variables)
+
+    def held(self, variables: Variables) -> Held | None:
+        return self._derive(held, variables)
+
+    @cached_property
+    def rounds_state(self) -> bool:
+        return rounds_state(self._results)
 
     def spread(self, known: dict[Any, Any], t: float, y: np.ndarray) -> np.ndarray:
         """How far rounding could move each result at this point."""

@@ -19,15 +19,19 @@ from .equations.mass import Mass
 from .equations.providers import derivatives_for
 from .input import combinations
 from .input.checks import COMPLEX
-from .input.entry_points import ENSEMBLE
+from .input.entry_points import ADJOINT, ENSEMBLE
 from .input.problem import Problem
 from .linear.solver import LinearSolver, factor_mass
 from .model.breakpoints import BreakpointFinder
 from .model.consistent_start import ConsistentStart
+from .model.discontinuities import Discontinuities
 from .model.events import EventFunctions
 from .model.jumps import Schedule
 from .model.nonnegative import Bounds
-from .model.sensitivity import Blocks, Sensitivities, parameters_of
+from .model.parameters import Parameters
+from .model.sensitivity import Blocks, Probes, Sensitivities, read_seeds
+from .model.slopes import Slopes
+from .model.transitions import Transition
 from .output.dense_output import Steps
 from .output.recorder import Recording, Tracer
 from .output.results import Plan, Stats
@@ -54,14 +58,21 @@ class Assembly:
         if mass and mass.is_singular:
             self.features, method = self.features | {combinations.SINGULAR_MASS}, "bdf"
             combinations.refuse_conflicts(self.features)
-        parameters = parameters_of(args).size if "p" in options.sensitivity else 0
-        self.blocks = blocks = Blocks(options.sensitivity, self.shape, parameters)
+        has_parameters = "p" in options.sensitivity or ADJOINT in self.features
+        self.parameters = Parameters(args) if has_parameters else None
+        self.parameter_values = self.parameters.values if self.parameters else np.zeros(0)
+        if self.parameters:
+            problem = self.parameters.adapted(problem)
+            self.options = options = problem.options
+        count = self.parameter_values.size
+        self.probes = Probes(self.n, count) if ADJOINT in self.features else None
+        wanted, count = (("p",), Probes.COUNT) if self.probes else (options.sensitivity, count)
+        self.blocks = blocks = Blocks(wanted, self.shape, count)
         is_complex = self.dtype == COMPLEX
         self.workspace = configure(state, method, options, self.shape, is_complex, blocks.count)
-        self.sensitivities = Sensitivities(blocks) if blocks.count > 1 else None
 
         self.jit = jit = Jit(captures and bool(options.jit), options.jit is True)
-        jit.has_volatile_parameters = bool(parameters or (args and ENSEMBLE in self.features))
+        jit.has_volatile_parameters = has_parameters or bool(args and ENSEMBLE in self.features)
         jit.refresh = weakly(self.refresh)
         signature = _signature_of_fun(problem, t0, y0, jit)
         self.equations = Description(
@@ -73,11 +84,12 @@ class Assembly:
         self._attach_model(problem)
         bindings = self.bindings + self.derivatives.bindings
         self.captured = [binding for binding in bindings if isinstance(binding, CapturedBinding)]
-        self.is_all_captured = len(self.captured) == len(bindings) and not self.sensitivities
+        self.is_all_captured = len(self.captured) == len(bindings) and not self._copies_args
         self._note_captures()
         # Other Python callbacks are called so rarely that they can take the GIL each time.
         self.is_native = all(binding.is_native for binding in self.bindings)
         self._attach_linear_algebra(method)
+        self._attach_derivatives()
         self.tracer = Tracer() if options.trace else None
         if self.tracer:
             state.trace = address_of(self.tracer.struct)
@@ -85,14 +97,27 @@ class Assembly:
         state.is_small = SmallState.describes(state)
 
     def _arguments(self, values: tuple[Any, ...]) -> Arguments:
-        return Arguments(self.sensitivities.adopt(values) if self.sensitivities else values)
+        return Arguments(self.parameters.adopt(values) if self.parameters else values)
+
+    def wrapped(self, function: Any, leading: int) -> Any:
+        """A callback that takes the args as the engine holds them."""
+        return self.parameters.form.wrapped(function, leading) if self.parameters else function
+
+    @property
+    def _copies_args(self) -> bool:
+        """Or takes something from them that must be renewed with them."""
+        return bool(self.parameters or (self.schedule and self.schedule.follows_args))
+
+    @property
+    def present_args(self) -> tuple[Any, ...]:
+        """In the user's own form."""
+        values = self.equations.args.values
+        return (self.parameters.form.rebuilt(values[0]), *values[1:]) if self.parameters else values
 
     def _attach_model(self, problem: Problem) -> None:
         state, options, equations = self.state, self.options, self.equations
         has_bounds = options.nonnegative is not False
         self.bounds = Bounds(state, equations, options.nonnegative) if has_bounds else None
-        if self.sensitivities:
-            self.sensitivities.attach(state, self.derivatives)
         is_watched = options.timeout < math.inf or callable(options.progress)
         state.settings.may_end_early = is_watched or any(e.terminal for e in problem.events)
         self.events = None
@@ -100,9 +125,11 @@ class Assembly:
             self.events = EventFunctions(problem.events, equations.signature, equations.args)
             state.events = address_of(self.events.struct)
             self.bindings += self.events.bindings
+        self.schedule = None
         if options.tstops is not None or options.jumps:
-            self._schedule = Schedule(state, equations.signature, options, equations.args)
-            self.bindings += self._schedule.bindings
+            wrapped = weakly(self.wrapped)
+            self.schedule = Schedule(state, equations.signature, options, equations.args, wrapped)
+            self.bindings += self.schedule.bindings
         self._finder = None
         if isinstance(equations.binding, CapturedBinding):
             self._finder = BreakpointFinder(state, equations.binding, options.renews_step_limit)
@@ -126,6 +153,34 @@ class Assembly:
         if method == "bdf" and self.n and not self.linear.needs_search:
             self.linear.review()
 
+    def _attach_derivatives(self) -> None:
+        state, equations, parameters = self.state, self.equations, self.parameter_values
+        self.sensitivities = self._discontinuities = None
+        if self.blocks.count == 1:
+            return
+        probes, mixtures = self.probes, self.probes.mixtures if self.probes else None
+        seeds = (
+            probes.seeds if probes else read_seeds(self.options.dy0_dp, self.shape, parameters.size)
+        )
+        self.sensitivities = Sensitivities(state, equations, parameters, seeds)
+        if probes:
+            self.sensitivities.serve_as(probes)
+        slopes = Slopes(state, equations, self.lower_bounds, self.consistent_start)
+        self._discontinuities = Discontinuities(
+            state, equations, slopes, parameters, self.schedule, self.events, mixtures
+        )
+
+    def begin_adjoint_run(self, y0: np.ndarray) -> list[tuple[float, Transition]]:
+        """Aim the probes. Return the list to which the run's transitions will be added."""
+        assert self._discontinuities and self.probes
+        rtol, atol = map(
+            self.workspace.vector, (self.state.settings.rtol, self.state.settings.atol)
+        )
+        sizes = abs(y0.ravel()) + np.minimum(atol / rtol, max(abs(y0).max(initial=0.0), 1.0))
+        self.probes.aim(sizes, self.parameter_values)
+        self._discontinuities.log = []
+        return self._discontinuities.log
+
     def structs_of_the_run(self) -> dict[str, Struct]:
         """Those that remember anything between steps, by their prefix in a checkpoint."""
         structs: dict[str, Struct] = {"": self.state, "fun.": self.equations.fun}
@@ -133,7 +188,9 @@ class Assembly:
             structs["events."] = self.events.struct
             structs |= {f"event{k}.": event for k, event in enumerate(self.events.members)}
         if self.sensitivities:
-            structs["tangents."] = self.sensitivities.tangents
+            structs["tangents."] = self.sensitivities.tangents.struct
+        if self._discontinuities:
+            structs["discontinuities."] = self._discontinuities.struct
         return structs
 
     def set_args(self, values: tuple[Any, ...]) -> None:
@@ -141,6 +198,8 @@ class Assembly:
         self._maybe_in_use.append(args := self._arguments(values))  # some may come to point to them
         for binding in self.bindings + self.derivatives.bindings:
             binding.set_args(args)
+        if self.schedule and self.schedule.follows_args:
+            self.schedule.set_args(args)
         self.equations.args, self.given_args = args, values
         self._maybe_in_use.clear()
         if self.jit.has_new_graph:
@@ -171,13 +230,16 @@ class Assembly:
                 binding.run_as_python()
         self.derivatives.follow_captures()
         self.linear.follow_captures()
-        if self._finder:
-            self._finder.follow_captures()
+        for part in self._finder, self._discontinuities:
+            if part:
+                part.follow_captures()
+        if self.sensitivities:
+            self.sensitivities.tangents.follow_captures()
         self._note_captures()
 
     def release(self) -> bool:
         """Let go of the user's data, until `set_args`. False if some of it cannot be let go."""
-        if self.linear.needs_python or self.sensitivities:
+        if self.linear.needs_python:
             return False
         self.equations.args, self.given_args = NO_ARGUMENTS, ()
         self.recording, self.state.output = None, NULL

@@ -103,14 +103,19 @@ class Integrator:
         """Call fun outside the integration."""
         point = np.empty(self.n, self.dtype)
         point[:] = y
-        padded = call_aside(self.assembly.equations.fun, float(t), point)
-        return padded.view(self.dtype)[: self.n].copy()
+        return self.evaluate_doubles(float(t), point).view(self.dtype)
+
+    def evaluate_doubles(self, t: float, y: np.ndarray) -> np.ndarray:
+        return call_aside(self.assembly.equations.fun, t, y)[: self.state.n].copy()
+
+    def flat_blocks(self, t: float) -> np.ndarray:
+        """The doubles of y and of its sensitivities, within the last step."""
+        out = np.empty(self.state.blocks * self.state.n)
+        build(interpolant.interpolate_blocks).call(self.address, t, out)
+        return out
 
     def interpolate_blocks(self, t: float) -> dict[str, np.ndarray]:
-        """y and its sensitivities, within the last step."""
-        out = np.empty(self.assembly.blocks.count * self.n)
-        build(interpolant.interpolate_blocks).call(self.address, t, out)
-        return self.assembly.blocks.split(out)
+        return self.assembly.blocks.split(self.flat_blocks(t))
 
     def run(self, goal: float) -> np.ndarray | None:
         """Return y at ``goal`` or at a terminal event; or None, with the reason in ``failure``."""
@@ -176,8 +181,8 @@ class Integrator:
 
     def _recover(self) -> None:
         """After an exception, which may have come in the middle of a difference."""
-        if self.assembly.sensitivities:
-            self.assembly.sensitivities.restore_parameters()
+        if self.assembly.parameters:
+            self.assembly.parameters.restore()
 
     def _resume(self, proceed: Proceed, on_pause: OnPause, status: int) -> str | None:
         """Given how a slice ended, do what the driver asks and go on, until it arrives or fails."""

@@ -46,6 +46,24 @@ def value_at(s: State, t: float) -> Packs:
 
 
 @cold_kernel
+def end_step_at(s: State, t: float) -> None:
+    """Make the last step end at a time within it. Only a restart may follow."""
+    history = s.history
+    if t == history.t:
+        return
+    end, width = value_at(s, t), history.t - history.t_old
+    x, ratio, scale = (t - history.t) / width, (t - history.t_old) / width, 1.0
+    for j in range(history.order + 1):  # Horner's scheme leaves one more coefficient about x
+        for k in range(history.order - 1, j - 1, -1):
+            for i in range(s.packs):
+                row(s, k)[i] += x * row(s, k + 1)[i]
+        for i in range(s.packs):
+            row(s, j)[i] = row(s, j)[i] * scale if j > 0 else end[i]
+        scale *= ratio
+    history.t, history.t_fraction, history.h = t, 0.0, t - history.t_old
+
+
+@cold_kernel
 def interpolate(s: State, t: float, out: Doubles) -> None:
     y = value_at(s, t).scalars
     for k in range(s.n):

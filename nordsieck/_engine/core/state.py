@@ -328,6 +328,21 @@ class SensitivityCorrector(Struct):
     begin: Callable[..., None]  # (state): at the start
     complete_slope: Callable[..., None]  # (state, t, y, f, is_again): for Adams, and at starts
     correct: Callable[..., Verdict]  # (state, beta, error_constant): for BDF
+    seeds: Doubles  # ∂y0/∂p, by parameter; null for zero
+
+
+class DiscontinuitiesBase(Isolated):
+    """What carries derivatives across jumps. Each routine is given this and the state."""
+
+    reach_stop: Callable[..., None]
+    leave_stop: Callable[..., None]
+    before_actions: Callable[..., None]  # and the row that they are to change
+    after_failure: Callable[..., None]
+    after_step: Callable[..., None]
+    cross_switch: Callable[..., None]
+    is_due: bool = False  # the last step has been cut off at a switch, which is yet to be crossed
+    t_fixed: float = math.nan  # a jump in an f without a graph, that has been looked at
+    has_warned: bool = False
 
 
 class TraceBuffer(Struct):
@@ -356,6 +371,7 @@ class State(Isolated):
     halt: Essential[int] = NO_EVENT  # the event that ends the run at ``reached``
     stopped_by: Essential[int] = NO_EVENT  # the same, once the caller has been told
     is_incomplete: Essential[bool]  # y has been given, and the rest has yet to follow from it
+    has_begun: bool = False  # the sensitivities have been given their first values
     actions_due: Essential[bool] = False  # at ``reached``
     failed: Essential[Status] = Status.OK
     pause_at: int  # the driver returns when the count of calls gets here
@@ -367,6 +383,7 @@ class State(Isolated):
     breakpoints: Ref[BreakpointsBase]  # null unless f is known to have conditions on t
     trace: Ref[TraceBuffer]  # null unless it is wanted
     sensitivity: Ref[SensitivityCorrector]  # likewise
+    discontinuities: Ref[DiscontinuitiesBase]  # null unless derivatives may jump
     lower_bounds: Packs  # zero or minus infinity; null unless some component must not be negative
     inverse_mass: Ref[LinearSystem]  # null unless there is a regular M
     make_consistent: Ref[Callback]  # null unless it is singular; sets z_0, and z_1 to its slope

@@ -236,6 +236,8 @@ def act(events: EventSet, s: State) -> Status:
     events.culprit = _arrive(events, s, y)
     if events.culprit != NO_EVENT:
         return Status.ACCUMULATING
+    if s.discontinuities:
+        s.discontinuities.before_actions(s.discontinuities, s, y)
     for k in range(events.count):
         event = events.members[k]
         if event.is_due:

@@ -104,7 +104,7 @@ def _evaluate_again(s: State, block: int) -> Packs:
 def begin_at_prediction(s: State, block: int) -> None:
     trial, bounds, first = s.trial, s.lower_bounds, block * s.block_packs
     for i in range(s.block_packs):
-        shortfall = larger(bounds[i] - trial.predicted[i], ZERO) if bounds else ZERO
+        shortfall = larger(bounds[first + i] - trial.predicted[first + i], ZERO) if bounds else ZERO
         trial.correction[first + i] = shortfall
 
 

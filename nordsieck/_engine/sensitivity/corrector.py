@@ -16,10 +16,13 @@ from ..methods.jacobian import forget_jacobian
 
 @entry_point
 def begin(s: State) -> None:
-    """At the start of a run, ∂y/∂p = 0 and ∂y/∂y0 = I."""
+    """At the start of a run, ∂y/∂p is zero or as given, and ∂y/∂y0 = I."""
     tangents, y = s.equations.tangents, row(s, 0)
     for i in range(s.block_packs, s.packs):
         y[i] = ZERO
+    for block in range(tangents.parameter_count if s.sensitivity.seeds else 0):
+        for k in range(s.n):
+            (y + (1 + block) * s.block_packs).scalars[k] = s.sensitivity.seeds[block * s.n + k]
     for k in range(s.blocks - 1 - tangents.parameter_count):
         (y + (1 + tangents.parameter_count + k) * s.block_packs).scalars[k] = 1.0
     copy(y, s.history.y_old, s.packs)

@@ -15,22 +15,18 @@ from ..._equations.difference_tangents import (
     estimate_slope,
     parameter_of,
 )
+from ..._equations.interface import call_for_difference
 from ..._equations.precision import measure_precision
 from ..._native.datatypes import Pack, Packs
-from ..._native.fields import reset_arrays, reset_scalars
 from ..._native.kernels import cold_kernel, entry_point, kernel
 from ..._native.simd import ZERO, larger, largest, magnitude, power_of_two_below, square, total
-from ..._native.vectors import ROUNDOFF, copy
-from ..core.history import row
+from ..._native.vectors import ROUNDOFF, copy, irregular
 from ..core.state import LEAST_ATOL, State
 from ..methods.jacobian import solve
+from .tolerances import NOISE, normal_increment, relative_rate, scale_of
 
-LANES = Pack.lanes
-NOISE = 100.0  # roundings, at worst, in a difference of f as it shows in a step
-BDF_NOISE = 2.0  # times as much, since BDF aims lower and a stiff component takes it all in
-USUAL = 0.25  # the part of that worst case to plan for
+USUAL = 0.25  # the part of the noise, which is a worst case, to plan for
 NOISY = 20.0  # roundings, that the estimate of the error may owe to rounding alone
-VERY_NOISY = 1e4  # the same, in an f whose terms cancel
 WORTH_LENGTHENING = 16.0  # a smaller factor does not pay for checking at every step
 ALLOWED = 0.02  # the error that a difference may put into a step, in tolerances
 NEGLIGIBLE = 1e-9  # the same, for a lengthened σ, at which g must be linear to within rounding
@@ -39,32 +35,10 @@ PENALTY = 100.0  # a σ that has only that in its favour must be this much bette
 CHECK_INTERVAL = 16  # attempted steps, while σ has its normal length
 REDUCTION, MAX_REDUCTIONS = 8.0, 24  # the ratio of the values of σ that are tried, and their number
 RECOVERY = 2.0  # of the bound on a scale, at each check that passes
-ATOL_DECAY = 0.7  # the most that an atol falls in a step
+FADING = 0.8  # of the terms that were seen before, in each attempt
 LEAST_CHANGE = 1e-12  # relative; a smaller one has too few digits
-DEFAULT_THRESHOLD = 1e-6  # for a component whose atol is zero
 SINGLE_ORDER = 2  # the least for single precision, where the first order leaves three digits
 FIRST_STEPS = 0.01  # at a start, the part of the time scale that they are taken to cover
-
-
-@kernel
-def _threshold(s: State, k: int) -> float:
-    """The size below which the tolerances count a component as small."""
-    atol = s.settings.atol.scalars[k]
-    return atol / s.settings.rtol.scalars[k] if atol > LEAST_ATOL else DEFAULT_THRESHOLD
-
-
-@entry_point
-def begin(source: DifferenceTangents, s: State) -> None:
-    reset_scalars(source)
-    reset_arrays(source, s.blocks, s.block_packs * LANES)
-    y0 = row(s, 0).scalars
-    for k in range(s.n):
-        source.typical_size = max(source.typical_size, abs(y0[k]))
-    for k in range(s.n):  # an atol far above rtol says nothing about sizes
-        highest = max(source.typical_size, s.settings.atol.scalars[k])
-        source.thresholds.scalars[k] = min(_threshold(s, k), highest)
-    for k in range(s.blocks - 1 - source.parameter_count):
-        source.sizes[1 + source.parameter_count + k] = abs(y0[k]) + _threshold(s, k)
 
 
 @kernel
@@ -80,52 +54,18 @@ def _likely_step(source: DifferenceTangents, s: State) -> float:
 
 
 @kernel
-def _relative_rate(source: DifferenceTangents, s: State, block: int, least: float) -> float:
-    """The largest relative change in y for a unit of σ, taking no size to be below ``least``."""
-    direction, rate = source.y + block * s.block_packs, ZERO
-    for i in range(s.block_packs):
-        size = magnitude(source.y[i]) + larger(source.thresholds[i], ZERO + least)
-        rate = larger(magnitude(direction[i]) / size, rate)
-    return largest(rate)
-
-
-@kernel
-def _scale(source: DifferenceTangents, block: int, rate: float) -> float:
-    """The size of the parameter; or, within its bound, the change that would matter to y."""
-    if block > source.parameter_count:
-        return source.sizes[block]
-    return max(abs(parameter_of(source, block)), min(1.0 / rate, source.sizes[block]))
-
-
-@kernel
 def _tolerance(source: DifferenceTangents, s: State, block: int, i: int) -> Pack:
     k, settings = block * s.block_packs + i, s.settings
     return settings.rtol[k] * magnitude(source.y[k]) + settings.atol[i] / source.scale + LEAST_ATOL
 
 
 @kernel
-def _rounding_scale(source: DifferenceTangents, gamma: float, i: int) -> Pack:
-    """What rounding in a step is relative to. It does not vanish as y passes zero."""
-    return magnitude(source.y[i]) + magnitude(gamma * source.f[i])
-
-
-@kernel
-def _normal_increment(source: DifferenceTangents, block: int, rate: float) -> float:
-    if block <= source.parameter_count:
-        size = abs(parameter_of(source, block))
-        rate = max(rate, 1.0 / size if size > 0.0 else 1.0)
-    return min(source.relative_increment / rate, 1.0 / LEAST_ATOL)
-
-
-@kernel
-def _resolving_increment(
-    source: DifferenceTangents, s: State, block: int, gamma: float, noise: float
-) -> float:
+def _resolving_increment(source: DifferenceTangents, s: State, block: int, noise: float) -> float:
     """The σ at which rounding is tolerable; at most, what is normal for typical sizes."""
     needed = ZERO
     for i in range(s.block_packs):
-        needed = larger(_rounding_scale(source, gamma, i) / _tolerance(source, s, block, i), needed)
-    rate = _relative_rate(source, s, block, source.typical_size)
+        needed = larger(source.noise[i] / _tolerance(source, s, block, i), needed)
+    rate = relative_rate(source, s, block, source.typical_size)
     if block <= source.parameter_count:
         rate = max(rate, 1.0 / max(abs(parameter_of(source, block)), source.sizes[block]))
     return min(USUAL * noise * largest(needed), source.relative_increment / rate)
@@ -146,15 +86,39 @@ def _effect(s: State, error: Packs, gamma: float, is_implicit: bool) -> Packs:
 
 
 @cold_kernel
+def _estimate_noise(source: DifferenceTangents, s: State, gamma: float, is_implicit: bool) -> None:
+    """The terms of f show in |J|·|y|, which a difference in an irregular direction samples."""
+    equations, turn = s.equations, s.counts.steps + s.counts.rejected
+    share = math.sqrt(equations.precision.roundoff)
+    for k in range(s.n):
+        equations.argument.scalars[k] = source.y.scalars[k] * (1.0 + share * irregular(k + turn))
+    call_for_difference(equations, source.t, source.shifted)
+    for i in range(s.block_packs):
+        sampled = magnitude(source.shifted[i] - source.f[i]) / share + magnitude(source.f[i])
+        source.terms[i], source.noise[i] = larger(sampled, FADING * source.terms[i]), ZERO
+    for pattern in range(2):  # with one choice of signs alone, the effects might cancel
+        for k in range(s.n):
+            sign = math.copysign(1.0, irregular(k) if pattern else 1.0)
+            source.error.scalars[k] = sign * source.terms.scalars[k]
+        effect = _effect(s, source.error, gamma, is_implicit)
+        for i in range(s.block_packs):
+            source.noise[i] = larger(magnitude(effect[i]), source.noise[i])
+
+
+@cold_kernel
 def _measure(
-    source: DifferenceTangents, s: State, block: int, gamma: float, effect: Packs,
-    tolerances: float, rounding: float,
-) -> float:  # fmt: skip
+    source: DifferenceTangents,
+    s: State,
+    block: int,
+    effect: Packs,
+    tolerances: float,
+    rounding: float,
+) -> float:
     """The norm of an effect, in units of so many tolerances plus so much relative rounding."""
     squares = ZERO
     for i in range(s.block_packs):
         unit = tolerances * _tolerance(source, s, block, i)
-        squares += square(effect[i] / (unit + rounding * _rounding_scale(source, gamma, i)))
+        squares += square(effect[i] / (unit + rounding * source.noise[i]))
     return math.sqrt(total(squares))
 
 
@@ -171,17 +135,16 @@ def _assess(
     error, rounding = source.error, s.equations.precision.roundoff / sigma
     estimate_error(source, s.equations, block, sigma, error)
     effect = _effect(s, error, gamma, is_implicit)
-    size = _measure(source, s, block, gamma, effect, 1.0, 0.0)
-    is_acceptable = _measure(source, s, block, gamma, effect, ALLOWED, NOISY * rounding) <= 1.0
-    tolerances, roundings = (NEGLIGIBLE, NOISY) if is_long else (ALLOWED, VERY_NOISY)
-    is_rounding = _measure(source, s, block, gamma, effect, tolerances, roundings * rounding) <= 1.0
+    size = _measure(source, s, block, effect, 1.0, 0.0)
+    allowed = NEGLIGIBLE if is_long else ALLOWED
+    is_acceptable = _measure(source, s, block, effect, allowed, NOISY * rounding) <= 1.0
     for i in range(s.block_packs):
-        error[i] = rounding * _rounding_scale(source, gamma, i)
-    whole = size + _measure(source, s, block, gamma, error, 1.0, 0.0)
-    if is_rounding:
-        return is_acceptable, whole
+        error[i] = rounding * source.noise[i]
+    whole = size + _measure(source, s, block, error, 1.0, 0.0)
+    if is_acceptable:
+        return True, whole
     estimate_slope(source, s.equations, block, sigma, error)
-    slope = _measure(source, s, block, gamma, _effect(s, error, gamma, is_implicit), 1.0, 0.0)
+    slope = _measure(source, s, block, _effect(s, error, gamma, is_implicit), 1.0, 0.0)
     return False, PENALTY * whole if size <= NEARLY_LINEAR * slope else math.inf
 
 
@@ -205,14 +168,12 @@ def _check(
 
 
 @kernel
-def _set_atol(source: DifferenceTangents, s: State, block: int, gamma: float, noise: float) -> None:
+def _set_atol(source: DifferenceTangents, s: State, block: int, noise: float) -> None:
     """That of y over the size of the parameter, and no finer than σ can resolve."""
     atol = s.settings.atol
     for i in range(s.block_packs):
         k, scaled = block * s.block_packs + i, atol[i] / source.scale
-        least = (noise / source.increments[block]) * _rounding_scale(source, gamma, i) + LEAST_ATOL
-        if s.control.started:  # the history still holds the noise of the last few steps
-            least = larger(ATOL_DECAY * atol[k] - scaled, least)
+        least = (noise / source.increments[block]) * source.noise[i] + LEAST_ATOL
         atol[k] = s.history.least_atol[k] = scaled + least  # its sign needs no safeguard
 
 
@@ -230,17 +191,17 @@ def _allow_for_precision(source: DifferenceTangents, s: State) -> None:
 @entry_point
 def calibrate(source: DifferenceTangents, s: State, block: int, gamma: float) -> None:
     """Choose the block's σ and atol, for a step that multiplies f by about γ."""
-    if block == 1:
-        _allow_for_precision(source, s)
     is_implicit = gamma != 0.0
     if not is_implicit:
         gamma = _likely_step(source, s)
-    rate = _relative_rate(source, s, block, 0.0)
-    source.scale, normal = _scale(source, block, rate), _normal_increment(source, block, rate)
-    noise = (
-        NOISE * s.equations.precision.roundoff * source.order * (BDF_NOISE if is_implicit else 1.0)
-    )
-    resolving = _resolving_increment(source, s, block, gamma, noise)
+    if block == 1:
+        _allow_for_precision(source, s)
+        _estimate_noise(source, s, gamma, is_implicit)
+    rate = relative_rate(source, s, block, 0.0)
+    source.scale = scale_of(source, block, rate)
+    normal = normal_increment(source, block, rate, source.relative_increment)
+    noise = NOISE * s.equations.precision.roundoff * source.order
+    resolving = _resolving_increment(source, s, block, noise)
     wanted = resolving if resolving > WORTH_LENGTHENING * normal else normal
     sigma = power_of_two_below(min(wanted, REDUCTION * source.longest[block]))
     attempts = s.counts.steps + s.counts.rejected
@@ -256,4 +217,4 @@ def calibrate(source: DifferenceTangents, s: State, block: int, gamma: float) ->
             bound = sigma / source.relative_increment if is_cut else RECOVERY * source.sizes[block]
             source.sizes[block] = min(bound, 1.0)
     source.increments[block] = sigma
-    _set_atol(source, s, block, gamma, noise)
+    _set_atol(source, s, block, noise)

@@ -54,8 +54,8 @@ class _Test:
     def __init__(self, graph: list[Node], results: Sequence[Real]) -> None:
         self._intervals: dict[Node, Interval] = {}
         self.branches: dict[Node, Interval] = {}  # of each switch, as numbers
-        self._switched = switched = _following(graph, filter(_is_switch, graph))
-        self._stepped = _following(graph, filter(_counts, filter(_is_of_time, graph)))
+        self._switched = switched = following(graph, filter(_is_switch, graph))
+        self._stepped = following(graph, filter(_counts, filter(_is_of_time, graph)))
         self.exact = {node for node, count in _occurrences(graph, False).items() if count == 1}
         occurrences = _occurrences(graph, True)
         for node in filter(_is_of_time, needed_for(filter(_is_of_time, switched))):
@@ -135,7 +135,7 @@ def _knots(graph: list[Node]) -> list[Node]:
     return [node for node in staircases if _treads(node) in treads]
 
 
-def _following(graph: list[Node], sources: Iterable[Node]) -> set[Node]:
+def following(graph: list[Node], sources: Iterable[Node]) -> set[Node]:
     """These, and all that is computed from them."""
     found = set(sources)
     for node in graph if found else ():
@@ -150,7 +150,7 @@ def _forcings(graph: list[Node], results: Sequence[Real]) -> list[Node]:
     return [node for node in graph if node in used and _is_of_time(node)]
 
 
-def _mixed(values: Iterable[Real]) -> Real:
+def mixed(values: Iterable[Real]) -> Real:
     """A sum in which no changes cancel."""
     return sum((1.0 + k * IRRATIONAL % 1.0) * value for k, value in enumerate(values))
 
@@ -161,7 +161,7 @@ def breakpoint_test(results: Sequence[Real]) -> tuple[list[Real], list[Real]] | 
     if not any(map(_is_switch, graph)):
         return None
     test, knots = _Test(graph, results), _knots(graph)
-    branches, of_knots = test.branches, _following(graph, knots)
+    branches, of_knots = test.branches, following(graph, knots)
     conditions = [x for x in branches if x not in of_knots]
     plain = {x for x in conditions if x in test.exact and not _counts(x)}
     findings = {
@@ -171,7 +171,7 @@ def breakpoint_test(results: Sequence[Real]) -> tuple[list[Real], list[Real]] | 
         Finding.KNOTS: sum(branches[x][1] - branches[x][0] for x in knots if x in branches),
     }
     samples = {
-        Sample.BRANCH: _mixed(select(test.matters[x], branches[x][0], NO_BRANCH) for x in branches),
-        Sample.FORCING: _mixed(f.log(abs(x) + TINY) + (x < 0.0) for x in _forcings(graph, results)),
+        Sample.BRANCH: mixed(select(test.matters[x], branches[x][0], NO_BRANCH) for x in branches),
+        Sample.FORCING: mixed(f.log(abs(x) + TINY) + (x < 0.0) for x in _forcings(graph, results)),
     }
     return ([findings[k] for k in Finding], [samples[k] for k in Sample]) if branches else None

@@ -38,7 +38,7 @@ def _first_if(test: Real) -> tuple[Real, Real]:
 
 
 def _power_partials(r: Real, x: Real, p: Real) -> tuple[Real, Real]:
-    return p * power(x, p - 1.0), r * log(x)
+    return p * power(x, p - 1.0), select(equal(r, 0.0), 0.0, r * log(abs(x)))
 
 
 maximum = _define("maximum", np.maximum, lambda r, a, b: _first_if(a > b))

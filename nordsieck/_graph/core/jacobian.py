@@ -1,10 +1,11 @@
 """The Jacobian of a graph, and its pattern, by forward differentiation of sparse rows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from operator import attrgetter
 
 from . import functions as f
 from .limits import MOST_ENTRIES, Refusal, too_many
-from .nodes import STATE, Node, Real, add, needed_for, select, selection, state, varies
+from .nodes import STATE, Node, Real, add, needed_for, select, selection, varies
 
 ROUNDINGS = f.floor, f.ceil, f.trunc, f.rint, f.floor_divide
 Row = dict[int, Real]  # a gradient: its entries that are not identically zero, by column
@@ -38,17 +39,21 @@ def rounds_state(results: Sequence[Real]) -> bool:
     return any(node.op in ROUNDINGS and varies(node, STATE) for node in needed_for(results))
 
 
-def gradients(results: Sequence[Real]) -> list[Row]:
-    """With respect to the state."""
-    nodes = [node for node in needed_for(results) if varies(node, STATE)]
+def gradients(
+    results: Sequence[Real],
+    column_of: Callable[[Node], int | None] = attrgetter("detail"),
+    among: int = STATE,
+) -> list[Row]:
+    """With respect to those leaves of these kinds that have a column; by default, the state."""
+    nodes = [node for node in needed_for(results) if varies(node, among)]
     last_use = {operand: node for node in nodes for operand in node.operands}
     last_use |= dict.fromkeys(results)
     rows: dict[Real, Row] = {}
     entries = 0
     for node in nodes:
         given = [rows.get(operand, {}) for operand in node.operands]
-        if node.op is state:
-            rows[node] = {node.detail: 1.0}
+        if not node.operands:
+            rows[node] = {} if (column := column_of(node)) is None else {column: 1.0}
         elif node.op is selection:
             rows[node] = _selected(node.operands[0], *given[1:])
         elif any(given):

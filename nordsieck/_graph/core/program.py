@@ -24,7 +24,7 @@ class Program:
             return ~constants.setdefault((x, math.copysign(1.0, x)), len(constants))
 
         steps = tuple([(x.op.name, x.detail, *map(place, x.operands)) for x in nodes])
-        self.has_trap = trap is not False
+        self.has_trap, self.size = trap is not False, len(results)
         self._listing = Listing(
             steps, tuple(map(place, results)), place(trap) if self.has_trap else None
         )

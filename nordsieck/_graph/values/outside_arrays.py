@@ -36,7 +36,9 @@ class Source:
             f"and {variable}.dtype == {reads.name(values.dtype)}"
         )
         self.slot = reads.add_array(variable, f"{reads.name(address_of)}({variable})")
-        if not is_volatile:
+        if is_volatile:
+            recording.volatile_slot = self.slot
+        else:
             recording.pins[self.slot] = self.pin
         self.is_live &= not recording.pins_numbers
 

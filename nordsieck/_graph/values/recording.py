@@ -56,6 +56,7 @@ class Recording:
     def __init__(self, is_first_argument_volatile: bool, pins_tests: bool) -> None:
         self.graph, self.conditions, self.reads = Graph(), Conditions(), Reads()
         self.is_first_argument_volatile = is_first_argument_volatile  # compiled code changes it
+        self.volatile_slot: int | None = None  # its place among the reads
         self.pins_tests = pins_tests  # on parameters alone, and follows only the side that is taken
         self.has_tested_parameters = False
         self.pins_numbers = False  # as numba does, within a function that it compiles

@@ -79,6 +79,11 @@ class CapturedBinding(Binding):
     def _hold(self, reads: Any) -> None:
         self._held, self.reads.table = reads, reads and address_of_bytes(reads[0])
 
+    def reads_with(self, values: tuple[Any, ...]) -> Any:
+        """What it would read with these args, which must suit the present graph."""
+        assert self.capture
+        return self.capture.refresh(self._function, values)
+
     def short_reads(self) -> list[bytes]:
         """The present values of all that it reads, but for long tables."""
         table, arrays = self._held or (b"", ())

@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
-from ..._equations.interface import TangentSource
 from ..callbacks.binding import Binding
 from ..output.results import JacobianForm
 from .description import Description
@@ -75,10 +74,6 @@ class Derivatives(ABC):
     @abstractmethod
     def supply_products(self) -> None:
         """J·v, for a matrix-free solver."""
-
-    @abstractmethod
-    def supply_tangents(self, parameters: np.ndarray, rtol: float) -> TangentSource:
-        """J·s + ∂f/∂p. ``parameters`` is the array that fun is given, and may be perturbed."""
 
     @abstractmethod
     def constraint_solver(self, left: Any, right: Any, held: Any) -> ConstraintSolver:

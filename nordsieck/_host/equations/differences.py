@@ -5,9 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..._engine.sensitivity import increments
-from ..._equations import difference_jacobian, difference_products, difference_tangents
-from ..._equations.interface import TangentSource
+from ..._equations import difference_jacobian, difference_products
 from ..._native.loading.loader import build
 from ..._native.memory import NULL, address_of
 from ..output.results import JacobianForm
@@ -15,9 +13,6 @@ from .constraint_differences import ConstraintDifferences
 from .derivatives import ConstraintSolver, Derivatives
 from .layouts import Layout
 from .matrices import ints, starts_of
-
-# For tangents: the least rtol that each serves, the order of the difference, and its increment.
-SCHEMES = (1e-6, 1, 1e-7), (1e-8, 2, 3e-5), (0.0, 4, 1e-3)
 
 
 class Differences(Derivatives):
@@ -48,19 +43,6 @@ class Differences(Derivatives):
         source.subtract = build(difference_products.subtract).address
         self.equations.workspace.provide(source)
         self.equations.struct.products, self.equations.struct.jacobian = address_of(source), NULL
-
-    def supply_tangents(self, parameters: np.ndarray, rtol: float) -> TangentSource:
-        self._tangents = source = difference_tangents.DifferenceTangents()
-        source.begin = build(increments.begin).address
-        source.linearise = build(difference_tangents.linearise).address
-        source.calibrate = build(increments.calibrate).address
-        source.evaluate = build(difference_tangents.evaluate).address
-        source.parameters, source.parameter_count = address_of(parameters), parameters.size
-        scheme = next(row for row in SCHEMES if rtol >= row[0])
-        _, source.usual_order, source.usual_increment = scheme
-        self.equations.workspace.provide(source)
-        self.equations.struct.tangents = address_of(source)
-        return source
 
     def constraint_solver(self, left: Any, right: Any, held: Any) -> ConstraintSolver:
         return ConstraintDifferences(left, right, held, self.pattern).inverse

@@ -7,11 +7,12 @@ set is the feature "`name`".
 from collections.abc import Iterable, Set
 from typing import NamedTuple
 
-from .entry_points import TAKEN_BY
+from .entry_points import ADJOINT, ENSEMBLE, TAKEN_BY
 from .options import RULES
 
 ACTION = "an event's `action`"
-JUMP_FUNCTION = "a function in `jumps`"
+MADE_SCHEDULE = "a function as `jumps` or `tstops`"
+NO_PARAMETERS = "no derivatives with respect to parameters"
 COMPLEX_STATE = "a complex `y0`"
 SHAPED_STATE = "a `y0` that is not 1-dimensional"
 SINGULAR_MASS = "a singular `mass`"
@@ -55,8 +56,10 @@ REFUSALS = [
     Refusal("`inplace`", ["`vectorized`"]),
     Refusal("`nonnegative`", [COMPLEX_STATE], "`nonnegative` has no meaning for a complex state."),
     Refusal(
-        "`sensitivity`", [ACTION, JUMP_FUNCTION, "`nonnegative`", COMPLEX_STATE, SINGULAR_MASS]
+        COMPLEX_STATE, ["`sensitivity`", ADJOINT], "{other} cannot be combined with {feature}."
     ),
+    Refusal("`dy0_dp`", [NO_PARAMETERS], '`dy0_dp` needs `sensitivity="p"`.'),
+    Refusal(MADE_SCHEDULE, [ENSEMBLE, SCIPY_ARGS, INSIDE_NJIT], "{other} cannot take {feature}."),
     Refusal(
         SINGULAR_MASS, [ADAMS], 'A singular `mass` needs `method="bdf"` or "auto", not "adams".'
     ),

@@ -28,7 +28,7 @@ class _Common(TypedDict, total=False):
     preconditioner: Callable[..., Any] | None
     step_limit: float | None  # such as 1e6
     timeout: float | None
-    tstops: ArrayLike | None
+    tstops: ArrayLike | Callable[..., ArrayLike] | None
     nonnegative: bool | Sequence[int] | np.ndarray | None
     mass: ArrayLike | SparseMatrix | None
 
@@ -36,7 +36,11 @@ class _Common(TypedDict, total=False):
 class _InOwnLoop(TypedDict, total=False):
     """SciPy's loop joins one step to the next, and has no way to show anything but y."""
 
-    jumps: Iterable[Sequence[Any]] | None
+    jumps: Iterable[Sequence[Any]] | Callable[..., Iterable[Sequence[Any]]] | None
+    dy0_dp: ArrayLike | None
+
+
+class _Forward(_InOwnLoop, total=False):
     sensitivity: str | Sequence[str] | None
 
 
@@ -44,24 +48,30 @@ class _OverASpan(TypedDict, total=False):
     progress: bool | Callable[[float], object] | None
 
 
-class IvpOptions(_Common, _InOwnLoop, _OverASpan, total=False):
+class IvpOptions(_Common, _Forward, _OverASpan, total=False):
     trace: bool | None
 
 
-class SolverOptions(_Common, _InOwnLoop): ...
+class SolverOptions(_Common, _Forward): ...
 
 
 class MethodOptions(_Common, _OverASpan): ...
 
 
-class EnsembleOptions(_Common, _InOwnLoop, _OverASpan): ...
+class EnsembleOptions(_Common, _Forward, _OverASpan): ...
+
+
+class AdjointOptions(_Common, _InOwnLoop, _OverASpan): ...
 
 
 SOLVE_IVP, SOLVER, CLASSES = "nordsieck.solve_ivp", "nordsieck.Solver", "SciPy's solve_ivp"
 ENSEMBLE, ODEINT = "nordsieck.solve_ensemble", "nordsieck.odeint"
+ADJOINT, STEADY_STATE = "nordsieck.solve_adjoint", "nordsieck.steady_state"
 TAKEN_BY = {
     SOLVE_IVP: tuple(IvpOptions.__annotations__),
     SOLVER: tuple(SolverOptions.__annotations__),
     CLASSES: tuple(MethodOptions.__annotations__),
     ENSEMBLE: tuple(EnsembleOptions.__annotations__),
+    ADJOINT: tuple(AdjointOptions.__annotations__),
+    STEADY_STATE: tuple(SolverOptions.__annotations__),
 }

@@ -62,11 +62,11 @@ def progress(name: str, value: Any) -> Any:
     return value if callable(value) else checks.flag(name, value)
 
 
-def stops(name: str, value: Any) -> np.ndarray:
+def stop_times(name: str, value: Any) -> np.ndarray:
     return checks.times(name, np.atleast_1d(checks.numbers(name, value)))
 
 
-def jumps(name: str, value: Any) -> list[tuple[float, Any]]:
+def jump_list(name: str, value: Any) -> list[tuple[float, Any]]:
     try:
         pairs = [(t, change) for t, change in value]
     except (TypeError, ValueError):
@@ -78,6 +78,18 @@ def jumps(name: str, value: Any) -> list[tuple[float, Any]]:
         for key, change in changes.items()
     }
     return [(checks.finite(name, t), checked[id(change)]) for t, change in pairs]
+
+
+def stops(name: str, value: Any) -> Any:
+    return value if callable(value) else stop_times(name, value)
+
+
+def jumps(name: str, value: Any) -> Any:
+    return value if callable(value) else jump_list(name, value)
+
+
+def seeds(name: str, value: Any) -> np.ndarray:
+    return checks.numbers(name, value)
 
 
 def _amount(name: str, change: Any, known: dict[Any, np.ndarray]) -> np.ndarray:

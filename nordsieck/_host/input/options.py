@@ -85,23 +85,29 @@ class Options:
         None, _counting, "Fail after this many steps, and not when the run seems to have stalled."
     )
     timeout: float = _own(math.inf, checks.positive, "Fail after this many seconds of solving.")
-    tstops: np.ndarray | None = _own(
-        None, option_checks.stops, "Times to land on and restart from, where `fun` is not smooth."
+    tstops: Any = _own(
+        None,
+        option_checks.stops,
+        "Times to land on and restart from, where `fun` is not smooth; or a function of ``*args`` "
+        "that returns them.",
     )
     nonnegative: bool | np.ndarray = _own(
         False, option_checks.components, "What must not go below zero: True, indices, or a mask."
     )
     mass: Any = _own(None, checked_later, "A constant M, which may be singular, for M y' = fun.")
-    jumps: list[tuple[float, Any]] | None = _own(
+    jumps: Any = _own(
         None,
         option_checks.jumps,
         "Pairs ``(t, change)``: an array to add at that time, or ``change(t, y, *args)``, which "
-        "returns the new state.",
+        "returns the new state. Or a function of ``*args`` that returns such pairs.",
     )
     sensitivity: tuple[str, ...] = _own(
         (),
         option_checks.sensitivity,
         '"p" for ``dy_dp``, with respect to the first of ``args``; "y0" for ``dy_dy0``; or both.',
+    )
+    dy0_dp: np.ndarray | None = _own(
+        None, option_checks.seeds, "The derivative of ``y0`` in p, shaped (state, parameter)."
     )
     progress: Any = _own(
         False,

@@ -66,7 +66,8 @@ class Problem:
         given = [name for name, value in vars(options).items() if not is_default(name, value)]
         facts = {
             combinations.ACTION: any(event.action is not None for event in self.events),
-            combinations.JUMP_FUNCTION: any(callable(change) for _, change in options.jumps or ()),
+            combinations.MADE_SCHEDULE: callable(options.jumps) or callable(options.tstops),
+            combinations.NO_PARAMETERS: "p" not in options.sensitivity,
             combinations.COMPLEX_STATE: self.dtype == checks.COMPLEX,
             combinations.SHAPED_STATE: len(self.shape) != 1,
         }

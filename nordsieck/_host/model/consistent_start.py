@@ -11,6 +11,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..._engine.core.state import State
+from ..._engine.sensitivity import corrector
+from ..._native.loading.loader import build
 from ..._native.memory import address_of
 from ..._native.vectors import ROOT_ROUNDOFF
 from ..callbacks.binding import call_counted, hook
@@ -23,6 +25,7 @@ HALVINGS = DOUBLINGS = 40
 DECREASE = 0.1  # the part of the expected progress that a damped step must make
 SLOW = 0.3  # a full step that leaves this much of the update to do is worth lengthening
 CONVERGED = 1e-4  # an update this small, in tolerances
+REFINEMENTS = 3  # of a sensitivity, since G is only as good as a difference
 TIME_SPACINGS = 64  # the least step in t
 EXEMPTING = 1e25  # an atol that can only be meant as infinite
 
@@ -46,6 +49,10 @@ IMPASSE = (
 )
 
 
+#: A consistent y, its slope, and what gives the move along V that cancels Nᵀf.
+Settled = tuple[np.ndarray, np.ndarray, Function]
+
+
 class Unsolvable(Exception):
     pass
 
@@ -60,6 +67,7 @@ class ConsistentStart:
             raise ValueError(
                 "An algebraic variable needs a finite `atol`, by which to solve its equation."
             )
+        self.algebraic = mass.algebraic[: state.n]
         left, right, held, following = mass.null
         moving = sparse.hstack([right, sparse.eye_array(state.n, format="csc")[:, following]])
         self._left, self._right = sparse.csr_array(left.T), sparse.csr_array(moving)
@@ -69,28 +77,48 @@ class ConsistentStart:
         sizes = abs(left).sign().multiply(row_sizes.reshape(-1, 1)).max(axis=0).toarray().ravel()
         sizes[sizes == 0] = 1.0
         bordered = mass.matrix + left @ sparse.diags_array(sizes) @ right.T
-        self._regular = splu(sparse.csc_matrix(bordered))
+        self.regular = splu(sparse.csc_matrix(bordered))
         self._hook = hook(self._make_consistent, state.n)
         state.make_consistent = address_of(self._hook.struct)
 
     def _make_consistent(self, t: float, y: np.ndarray) -> bool:
         """Put a consistent state into z_0, and its slope into z_1."""
         state, workspace, fun = self._state, self._equations.workspace, self._equations.fun
-        ahead = state.stops.t if state.stops.t != state.reached else state.t_end
-        horizon = np.float64(state.direction * min(0.5 * abs(ahead - t), max(abs(t), 1.0)))
-        tolerances = workspace.vector(state.settings.rtol), workspace.vector(state.settings.atol)
-        calls = fun.count
+        calls, rows = fun.count, workspace.rows(state.history.z, 2)
         try:
-            with np.errstate(all="ignore"):
-                settled = self._solve(t, horizon, y.copy(), *tolerances)
+            *settled, correction = self.settle(t, y)
+            rows[:, : state.n] = settled
+            if state.sensitivity:
+                self._settle_blocks(t, rows, correction)
         except Unsolvable as error:
             is_mid_step = state.history.t == state.control.last_jump
             self.failure = IMPASSE.format(state.reached) if is_mid_step else str(error)
             return False
         finally:
             state.equations.difference_calls += fun.count - calls - 1
-        workspace.rows(state.history.z, 2)[:, : state.n] = settled
         return True
+
+    def settle(self, t: float, y: np.ndarray, is_before: bool = False) -> Settled:
+        """``is_before`` says that f must be asked for no later time. Raises `Unsolvable`."""
+        state, workspace = self._state, self._equations.workspace
+        ahead = state.stops.t if state.stops.t != state.reached else state.t_end
+        room = -abs(state.history.t - state.history.t_old) if is_before else 0.0
+        room = room or min(0.5 * abs(ahead - t), max(abs(t), 1.0)) * (-1 if is_before else 1)
+        tolerances = workspace.vector(state.settings.rtol), workspace.vector(state.settings.atol)
+        with np.errstate(all="ignore"):
+            return self._solve(t, np.float64(state.direction * room), y.copy(), *tolerances)
+
+    def _settle_blocks(self, t: float, rows: np.ndarray, correction: Function) -> None:
+        """A sensitivity meets Nᵀ(J·s + ∂f/∂p) = 0. The first step finds its slope along V."""
+        state, (y, slopes) = self._state, rows
+        counted = state.equations.difference_calls
+        slopes[: state.n], slope = self._fun(t, y[: state.n]), slopes[: state.n].copy()
+        blocks, tangents = (row.reshape(state.blocks, -1)[1:, : state.n] for row in rows)
+        for _ in range(REFINEMENTS):
+            build(corrector.complete_slope).call(address_of(state), t, y, slopes, False)
+            blocks += [correction(tangent) for tangent in tangents]
+        slopes[: state.n], tangents[:] = slope, self.regular.solve(tangents.T.copy()).T
+        state.equations.difference_calls = counted
 
     def _name(self, k: np.intp) -> str:
         return component_name(int(k), self._equations.signature.state_shape)
@@ -104,8 +132,8 @@ class ConsistentStart:
 
     def _solve(
         self, t: float, horizon: float, y: np.ndarray, rtol: np.ndarray, atol: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return a consistent y and its slope, by damped Newton iteration.
+    ) -> Settled:
+        """By damped Newton iteration.
 
         ``horizon`` is the signed time beyond t for which fun may be asked.
         """
@@ -132,14 +160,14 @@ class ConsistentStart:
             y = y + update
             f = now(y)
         # The constraints must go on holding, which gives the slope along V.
-        slope = self._regular.solve(f)
+        slope = self.regular.solve(f)
         speed = max(abs(slope / (abs(y) + atol / rtol)).max(), 1 / abs(horizon))
         dt = np.copysign(
             min(max(ROOT_ROUNDOFF / speed, TIME_SPACINGS * np.spacing(abs(t))), abs(horizon)),
             horizon,
         )
         drift = correction(self._fun(t + dt, y + dt * slope) - f) / dt
-        return y, slope + drift if np.isfinite(drift).all() else slope
+        return y, slope + drift if np.isfinite(drift).all() else slope, correction
 
 
 def _line_search(

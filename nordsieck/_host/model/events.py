@@ -8,7 +8,7 @@ from ..._engine.events.event import Event
 from ..._engine.events.scan import EventSet, act, begin, scan
 from ..._engine.events.search import SAMPLES
 from ..._native.loading.loader import build
-from ..._native.memory import address_of
+from ..._native.memory import NULL, address_of
 from ..callbacks.arguments import Arguments
 from ..callbacks.binding import Binding
 from ..callbacks.selection import bind
@@ -22,16 +22,18 @@ FIRST_ROOTS = 16  # for which the log has room
 class EventFunctions:
     def __init__(self, events: list[EventSpec], fun: Signature, args: Arguments) -> None:
         self._fun = fun
-        self.bindings: list[Binding] = []
+        self.functions: list[Binding] = []
+        self.actions: list[Binding | None] = []
         self.members: list[Event] = []
         for k, (function, direction, terminal, action) in enumerate(events):
             member = Event(direction=math.copysign(direction != 0, direction), terminal=terminal)
-            self.bindings.append(bind(function, fun.sibling(f"events[{k}]", ()), args))
-            member.function = address_of(self.bindings[-1].struct)
-            if action is not None:
-                self.bindings.append(bind(action, fun.sibling("action", (fun.n,)), args))
-                member.action = address_of(self.bindings[-1].struct)
+            self.functions.append(bind(function, fun.sibling(f"events[{k}]", ()), args))
+            acting = None if action is None else bind(action, fun.sibling("action", (fun.n,)), args)
+            member.function = address_of(self.functions[-1].struct)
+            member.action = address_of(acting.struct) if acting else NULL
+            self.actions.append(acting)
             self.members.append(member)
+        self.bindings = [*self.functions, *filter(None, self.actions)]
         self._addresses = np.array([address_of(member) for member in self.members], np.uint64)
         self._samples = np.empty(SAMPLES)
         self._heap, self._together = np.empty((2, len(events)), np.int64)

@@ -9,11 +9,13 @@ from ..._engine.core.state import SensitivityCorrector, State
 from ..._engine.sensitivity import corrector
 from ..._native.loading.loader import build
 from ..._native.memory import address_of
-from ..equations.derivatives import Derivatives
+from ..equations.description import Description
+from ..equations.tangents import Tangents
 from ..input import checks
 from ..input.shapes import Shape
 
 FINEST_RTOL = 1e-11  # for a sensitivity
+PROBE_SLACK = 30.0  # times the atol of y, for a probe: it has the size of all its parts together
 
 
 class Blocks:
@@ -41,40 +43,56 @@ class Blocks:
         return {k: parts[k].copy().reshape(shape + times) for k, shape in self.shapes.items()}
 
 
-def parameters_of(args: tuple[Any, ...]) -> np.ndarray:
-    if not args or np.ndim(args[0]) != 1:
-        raise ValueError(
-            '`sensitivity="p"` needs a 1-D array of parameters as the first of `args`.'
-        )
-    parameters = checks.numbers("args[0]", args[0])
-    if not np.isfinite(parameters).all():
-        raise ValueError('`sensitivity="p"` needs finite parameters.')
-    return parameters
+def read_seeds(given: Any, shape: Shape, parameters: int) -> np.ndarray | None:
+    """The option ``dy0_dp``, with a row for each parameter."""
+    if given is None:
+        return None
+    seeds, needed = checks.numbers("dy0_dp", given), (*shape, parameters)
+    if seeds.shape != needed or not np.isfinite(seeds).all():
+        raise ValueError(f"`dy0_dp` must be finite, and have shape {needed}: (state, parameter).")
+    return seeds.reshape(prod(shape), parameters).T.copy()
 
 
 class Sensitivities:
-    def __init__(self, blocks: Blocks) -> None:
-        self._blocks = blocks
-        self.parameters, self._nominal = np.zeros((2, blocks.parameters))
-
-    def attach(self, state: State, derivatives: Derivatives) -> None:
-        rtol = derivatives.equations.workspace.blocks(state.settings.rtol)
+    def __init__(
+        self, state: State, equations: Description, parameters: np.ndarray, seeds: np.ndarray | None
+    ) -> None:
+        rtol = equations.workspace.blocks(state.settings.rtol)
         rtol[1:] = np.maximum(rtol[0], FINEST_RTOL)
-        self.tangents = derivatives.supply_tangents(self.parameters, rtol[0].min(initial=1.0))
+        self.tangents = Tangents(equations, parameters, rtol[0].min(initial=1.0))
         routines = corrector.begin, corrector.complete_slope, corrector.correct
         self._struct = SensitivityCorrector(**{f.__name__: build(f).address for f in routines})
-        state.sensitivity = address_of(self._struct)
+        state.sensitivity, self._seeds = address_of(self._struct), seeds
+        if seeds is not None:
+            self._struct.seeds = address_of(seeds)
+        if state.lower_bounds:
+            source = self.tangents.struct
+            source.lower_bounds, source.clipped = state.lower_bounds, state.trial.clipped
 
-    def adopt(self, args: tuple[Any, ...]) -> tuple[Any, ...]:
-        """The callbacks get our own copy of the parameters, since differencing changes them."""
-        if "p" not in self._blocks.wanted:
-            return args
-        given = parameters_of(args)
-        if given.shape != self.parameters.shape:
-            raise ValueError(f"`args[0]` must still hold {self.parameters.size} parameters.")
-        self.parameters[:] = self._nominal[:] = given
-        return self.parameters, *args[1:]
+    def serve_as(self, probes: "Probes") -> None:
+        self.tangents.struct.slack = PROBE_SLACK
+        self.tangents.mix(probes.mixtures)
 
-    def restore_parameters(self) -> None:
-        """After an exception in the middle of a difference."""
-        self.parameters[:] = self._nominal
+
+class Probes:
+    """The sensitivities of an adjoint run, each in a direction that mixes many.
+
+    The first changes every initial value and parameter in proportion to its size. The second
+    changes each parameter by about 1, since a tiny one may act on a larger scale.
+    """
+
+    COUNT = 2
+
+    def __init__(self, n: int, parameters: int) -> None:
+        turns = np.arange(1.0, n + parameters + 1)
+        self._uneven = np.sin(turns * turns) / 2 + np.sign(np.sin(turns * turns))
+        self.seeds, self.mixtures = np.zeros((self.COUNT, n)), np.zeros((self.COUNT, parameters))
+        self.mixtures[1] = self._uneven[n:][::-1]
+
+    def aim(self, sizes: np.ndarray, parameters: np.ndarray) -> None:
+        self.seeds[0] = self._uneven[: sizes.size] * sizes
+        self.mixtures[0] = self._uneven[sizes.size :] * abs(parameters)
+
+    @property
+    def directions(self) -> np.ndarray:
+        return np.hstack([self.seeds, self.mixtures])

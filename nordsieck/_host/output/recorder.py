@@ -1,18 +1,31 @@
 """The arrays into which the engine records a run."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._engine.core.state import MAX_ADAMS_ORDER, Attempted, Family, TraceBuffer, Verdict
-from ..._engine.recorder import DETAIL_COUNT, Recorder, record
+from ..._engine.recorder import DETAIL_COUNT, FIRST, Recorder, record
 from ..._engine.step import MAX_FAILURES, TRACE_COLUMNS
 from ..._native.loading.loader import build
-from ..._native.memory import address_of
+from ..._native.memory import address_of, padded
 from ..memory import budget
 from ..memory.budget import enlarged
 from .dense_output import Solution, Steps
 from .results import Trace
 
 FIRST_DOUBLES = 16000  # the space with which a growing array starts
+
+
+class KeptSteps(NamedTuple):
+    """The first four are as in `Steps`."""
+
+    breaks: np.ndarray
+    ends: np.ndarray
+    first_rows: np.ndarray
+    rows: np.ndarray
+    families: np.ndarray
+    restarts: np.ndarray  # the indices of the steps that began with one
 
 
 class Recording:
@@ -51,6 +64,7 @@ class Recording:
         self._rows, self._ends = np.empty((rows, width)), np.empty(rows // 2)
         self._breaks = np.full(rows // 2 + 1, self._t0)
         self._first_rows = np.zeros(rows // 2 + 1, np.int64)
+        self._kinds = np.empty(rows // 2, np.int64)
         self._point_to_steps()
 
     def _point_to_values(self) -> None:
@@ -62,6 +76,7 @@ class Recording:
         struct = self.struct
         arrays = self._breaks, self._ends, self._first_rows, self._rows
         struct.breaks, struct.ends, struct.first_rows, struct.rows = map(address_of, arrays)
+        struct.kinds = address_of(self._kinds)
         struct.step_capacity, struct.row_capacity = len(self._ends), len(self._rows)
 
     def grow(self) -> None:
@@ -71,8 +86,8 @@ class Recording:
             self._times, self._values = enlarged(self._times), enlarged(self._values)
             self._point_to_values()
         elif struct.steps == struct.step_capacity:
-            arrays = self._breaks, self._ends, self._first_rows
-            self._breaks, self._ends, self._first_rows = map(enlarged, arrays)
+            arrays = self._breaks, self._ends, self._first_rows, self._kinds
+            self._breaks, self._ends, self._first_rows, self._kinds = map(enlarged, arrays)
             self._point_to_steps()
         else:
             self._rows = enlarged(self._rows)
@@ -101,16 +116,22 @@ class Recording:
         self._values[self.struct.count :] = np.nan
         return self._result
 
+    def kept_steps(self, width: int) -> KeptSteps:
+        """With only the first doubles of each row, which leaves out any sensitivities."""
+        count = self.struct.steps
+        first_rows, kinds = self._first_rows[: count + 1].copy(), self._kinds[:count]
+        times = self._breaks[: count + 1].copy(), self._ends[:count].copy()
+        budget.require(8.0 * first_rows[-1] * width)
+        rows = self._rows[: first_rows[-1], :width].copy()
+        return KeptSteps(*times, first_rows, rows, kinds % FIRST, np.flatnonzero(kinds >= FIRST))
+
     def solution(self, y0: np.ndarray, lower_bounds: np.ndarray | None) -> Solution:
         """``y0`` is the state at the start: consistent, and before any jump."""
-        steps = self.struct.steps
-        if steps == 0:
+        if self.struct.steps == 0:
             return Solution(Steps.constant(self._t0, self._t0, y0))
-        first_rows = self._first_rows[: steps + 1].copy()
-        times = self._breaks[: steps + 1].copy(), self._ends[:steps].copy()
-        rows = self._rows[: first_rows[-1]].copy()
-        kept = Steps(*times, first_rows, rows, y0.shape, y0.dtype, lower_bounds)
-        starts_with_jump = (rows[1].view(y0.dtype)[: y0.size] != y0.ravel()).any()
+        arrays = self.kept_steps(padded(y0.nbytes // 8))
+        kept = Steps(*arrays[:4], y0.shape, y0.dtype, lower_bounds)
+        starts_with_jump = (kept.rows[1].view(y0.dtype)[: y0.size] != y0.ravel()).any()
         return Solution(kept.preceded_by(y0) if starts_with_jump else kept)
 
 

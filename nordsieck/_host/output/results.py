@@ -254,6 +254,39 @@ class EnsembleResult(_Result):
         return shown | rest | {"stats": f"in all, {totals!r}"}
 
 
+class SteadyState(_Result):
+    """What `steady_state` returns. The fields are attributes and keys.
+
+    Attributes
+    ----------
+    y : numpy.ndarray
+        The state at rest; after a failure, the last one that was reached.
+    t : float
+        The time up to which the run was followed.
+    success : bool
+        Whether it came to rest.
+    message : str
+        If not, why.
+    stats : Stats
+    plan : Plan
+    dy_dp, dy_dy0 : numpy.ndarray, shape (*shape, parameters) and (*shape, *shape)
+        Only if ``sensitivity`` asks for them.
+    """
+
+    y: States
+    t: float
+    success: bool
+    message: str
+    stats: Stats[int]
+    plan: Plan
+    dy_dp: Reals
+    dy_dy0: Reals
+
+    __module__ = "nordsieck"
+    _kind = "steady state"
+
+
+pickling.register("steady state", SteadyState)
 pickling.register("stats", lambda fields: Stats(**fields))
 pickling.register("plan", lambda fields: Plan(**fields))
 pickling.register("trace", lambda fields: Trace(**fields))

@@ -1,0 +1,127 @@
+"""A whole run, from checked arguments to its result."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._engine.core.state import NO_EVENT
+from .._host.input.entry_points import ADJOINT
+from .._host.input.option_checks import LEAST_RTOL
+from .._host.input.options import RULES, parse
+from .._host.input.parameters import read_parameters
+from .._host.input.problem import Problem, specs
+from .._host.input.shapes import unflatten
+from .._host.integrator import Integrator
+from .._host.output.dense_output import Solution, Steps
+from .._host.output.recorder import Recording
+from .._host.output.results import MESSAGES, OdeResult
+from . import pool
+
+Trajectory = tuple[np.ndarray, np.ndarray, Solution | None]  # t, a flat y for each, and sol
+
+
+def integrator_for(
+    entry_point: str, fun: Any, method: str, events: Any, t0: float, y0: np.ndarray, t_end: float,
+    args: tuple[Any, ...], options: Mapping[str, Any], vectorized: bool = False,
+) -> tuple[Integrator, Hashable | None]:  # fmt: skip
+    """One that is ready to run, and the key under which it may be kept afterwards."""
+    kind: Hashable = method
+    if entry_point == ADJOINT or ("sensitivity" in options and str(options["sensitivity"]) == "p"):
+        kind = entry_point, method, read_parameters(args)[0]
+    key = None if vectorized or events is not None else pool.key_for(fun, kind, y0, options)
+    if integrator := pool.take(key, fun, args):
+        integrator.reset(t0, y0, t_end)
+        return integrator, key
+    parsed = parse(options, entry_point)
+    parsed.vectorized = bool(vectorized)
+    if options.keys() - RULES.keys() or np.any(parsed.rtol <= LEAST_RTOL):
+        key = None  # the next call must be warned too
+    problem = Problem(entry_point, fun, y0, method, parsed, specs(events))
+    return Integrator(problem, t0, y0, t_end, args), key
+
+
+def run_to_result(
+    integrator: Integrator, y0: np.ndarray, times: np.ndarray | None, is_dense: bool,
+    has_events: bool, keeps_steps: bool = False,
+) -> OdeResult:  # fmt: skip
+    if integrator.assembly.events:
+        integrator.assembly.events.keep_roots()
+    if integrator.state.t_start == integrator.state.t_end or y0.size == 0:
+        t, y, sol = _standing_still(integrator, y0, times)
+    else:
+        t, y, sol = _integrate(integrator, y0, times, is_dense, keeps_steps)
+    return _result(integrator, t, y, sol if is_dense else None, has_events)
+
+
+def _integrate(
+    integrator: Integrator,
+    y0: np.ndarray,
+    times: np.ndarray | None,
+    is_dense: bool,
+    keeps_steps: bool,
+) -> Trajectory:
+    state, assembly = integrator.state, integrator.assembly
+    recording = Recording(state.t_start, y0, times, assembly.blocks.count)
+    if is_dense or keeps_steps:
+        recording.keep_steps(assembly.workspace.width)
+    assembly.record(recording)
+    # A jump at the very start would leave no trace of the consistent state before it.
+    start = integrator.run(state.t_start) if is_dense and state.equations.has_constraints else y0
+    if start is not None:
+        integrator.run(state.t_end)
+    if integrator.failure:
+        integrator.failure += integrator.trim_blow_up()
+    t, y = recording.points()
+    if times is None and not t.size:  # no consistent start; SciPy's result always has y0
+        t, y = np.array([state.t_start]), y0.reshape(-1, 1).copy()
+    if not is_dense:
+        return t, y, None
+    return t, y, recording.solution(y0 if start is None else start, assembly.lower_bounds)
+
+
+def _standing_still(integrator: Integrator, y0: np.ndarray, times: np.ndarray | None) -> Trajectory:
+    """The output for an empty span or an empty system, shaped as SciPy shapes it."""
+    t0, t_end, n = integrator.state.t_start, integrator.state.t_end, y0.size
+    if n and (completed := integrator.run(t0)) is not None:
+        y0 = completed
+    blocks = y0.ravel()
+    if integrator.assembly.sensitivities:
+        blocks = integrator.assembly.workspace.blocks(integrator.state.history.z).ravel()
+    t = np.array([t0, t_end]) if times is None else times[: 0 if t0 == t_end else None].copy()
+    return t, np.repeat(blocks[:, None], t.size, axis=1), Solution(Steps.constant(t0, t_end, y0))
+
+
+def _result(
+    integrator: Integrator, t: np.ndarray, y: np.ndarray, sol: Solution | None, has_events: bool
+) -> OdeResult:
+    assembly = integrator.assembly
+    status = -1 if integrator.failure else int(integrator.state.stopped_by != NO_EVENT)
+    roots: Any = ([], []) if has_events else (None, None)
+    t_events, y_events = assembly.events.roots() if assembly.events else roots
+    stats = assembly.stats
+    is_vector = len(assembly.shape) == 1
+    extras: dict[str, Any] = {}
+    if assembly.blocks.wanted:
+        extras = assembly.blocks.split(y)
+        y = extras.pop("y")
+    elif not is_vector:
+        y = unflatten(y, assembly.shape)
+    if assembly.tracer:
+        extras["trace"] = assembly.tracer.trace()
+    return OdeResult(
+        message=integrator.failure or MESSAGES[status],
+        success=status >= 0,
+        status=status,
+        t=t if t.size else [],
+        y=y if t.size or not is_vector else [],
+        sol=sol,
+        t_events=t_events,
+        y_events=y_events,
+        nfev=assembly.nfev,
+        njev=stats.jacobians,
+        nlu=stats.factorizations,
+        stats=stats,
+        plan=assembly.plan(stats),
+        **extras,
+    )

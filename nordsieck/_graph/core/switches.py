@@ -1,0 +1,71 @@
+"""The switches of a graph whose time depends on the state or on the parameters.
+
+A *switch* is a comparison or a staircase. It changes when its *argument* g passes a fixed level, so
+the derivative of that time follows from those of g.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from . import functions as f
+from . import nodes
+from .breakpoints import following, mixed
+from .linearisation import Linearisation, Variables, linearise, rewritten
+from .nodes import Node, Real, Shape, needed_for, varies
+from .program import Program
+
+_COMPARISONS = nodes.less, nodes.less_equal
+
+
+def _is_switch(node: Node) -> bool:
+    is_stepped = node.op in (*_COMPARISONS, f.floor_divide) or node.op.shape is Shape.STAIRCASE
+    return is_stepped and varies(node)
+
+
+def _argument(switch: Node) -> Real:
+    if switch.op in _COMPARISONS:
+        return nodes.subtract(*switch.operands)
+    return nodes.divide(*switch.operands) if switch.op is f.floor_divide else switch.operands[0]
+
+
+def _without_remainder(node: Node) -> Real:
+    if node.op is not f.remainder:
+        return node
+    a, b = node.operands
+    return a - b * f.floor_divide(a, b)
+
+
+def branch_program(results: Sequence[Real], variables: Variables) -> Program | None:
+    """It gives one number, which changes whenever such a switch does. None if there is none."""
+    graph = needed_for(results)
+    if any(node.op is f.remainder for node in graph):
+        graph = needed_for(rewritten(results, _without_remainder))
+    leaves = (x for x in graph if not x.operands and x.op is not nodes.time)
+    moved = following(graph, (x for x in leaves if variables.column(x) is not None))
+    switches = [node for node in graph if node in moved and _is_switch(node)]
+    return Program([mixed(switches)]) if switches else None
+
+
+class Held(NamedTuple):
+    """The function with its switches as further inputs, after y. NaN leaves one to itself.
+
+    The program gives f, then what each switch would be, and then the gradients of their arguments.
+    """
+
+    switches: int
+    arguments: Linearisation
+
+
+def held(results: Sequence[Real], variables: Variables) -> Held:
+    switches: list[Node] = []
+
+    def hold(node: Node) -> Real:
+        if not _is_switch(node):
+            return node
+        given = node.graph.leaf(nodes.state, variables.n + len(switches))
+        switches.append(node)
+        return nodes.selection(nodes.equal(given, given), given, node)
+
+    values = rewritten(rewritten(results, _without_remainder), hold)
+    arguments = [_argument(switch) for switch in switches]
+    return Held(len(switches), linearise(arguments, variables, leading=[*values, *switches]))

@@ -1,0 +1,234 @@
+"""Derivatives through switches, jumps, actions, constraints and bounds: forward and in reverse."""
+
+import copy
+
+import numpy as np
+import pytest
+from derivatives import FINE, assert_all_agree, forward
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from models import event
+from numpy.testing import assert_allclose, assert_array_equal
+
+from nordsieck import Solver, solve_ensemble, solve_ivp
+
+pytestmark = pytest.mark.usefixtures("without_rescue")
+TIMES = [0.7, 2.9, 6.0]
+
+
+def infusion(t, y, p):
+    return [(p[0] if t < p[1] else 0) - p[2] * y[0]]
+
+
+def thermostat(t, y, p):
+    return [(p[0] if y[0] < p[1] else 0.8 * p[0]) - p[2] * y[0]]
+
+
+SWITCHES = {
+    "time": infusion,
+    "state": thermostat,
+    "both": lambda t, y, p: [p[0] * (y[0] + t > p[1]) - p[2] * y[0]],
+    "runs out": lambda t, y, p: [-p[2] * p[0] if y[0] > 0 else 0.0],
+    "periodic": lambda t, y, p: [p[0] * (t % 2.5 < p[1]) - p[2] * y[0]],
+    "period": lambda t, y, p: [p[0] * (t % p[1] < 0.5) - p[2] * y[0]],
+    "sawtooth": lambda t, y, p: [p[0] * (t % p[1]) - p[2] * y[0]],
+    "stairs": lambda t, y, p: [p[0] - p[2] * np.floor(y[0] * p[1] / 9)],
+    "wave": lambda t, y, p: [p[0] * np.sign(np.sin(p[1] * t + 0.1)) - p[2] * y[0]],
+    "kink": lambda t, y, p: [p[0] - p[2] * (y[0] - p[1] if y[0] > p[1] else 0.0)],
+    "values of a table": lambda t, y, p: [np.interp(t, [0, 2, 5], p) - y[0]],
+    "knots of a table": lambda t, y, p: [np.interp(t, p[::-1], [1, 3, 2]) - y[0]],
+    "schedule": lambda t, y, p: [np.array([1.0, 4, 2, 5])[np.searchsorted(p[::-1], t)] - y[0]],
+}
+
+
+@pytest.mark.parametrize("name", SWITCHES)
+@pytest.mark.parametrize("method", ["auto", "bdf"])
+def test_switches(name, method):
+    assert_all_agree(SWITCHES[name], (0, 6), [0.9], [3.1, 1.9, 0.4], t_eval=TIMES, method=method)
+
+
+@pytest.mark.parametrize("stops", [None, [2], lambda p: [p[1]]])
+def test_the_end_of_an_infusion(stops):
+    by = forward(infusion, (0, 6), [0], [100, 2, 0.2], t_eval=[6], jit=True, tstops=stops)
+    assert_allclose(by[0, 1], 100 * np.exp(-0.8), rtol=1e-7)
+
+
+def test_two_switches_at_one_time_each_have_their_own_derivative():
+    def relay(t, y, p):
+        return [3.0 * (t < p[0]) + 5.0 * (t > p[1]) + 7.0 * (t > 2) - y[0]]
+
+    by = forward(relay, (0, 3), [0], [2, 2], t_eval=[3], jit=True, jumps=[(2, [1])])
+    assert_allclose(by[0, :2, 0], np.array([3, -5]) / np.e, rtol=1e-7)
+
+
+def test_backward_in_time():
+    times = [4.0, 0.5]
+    for fun in infusion, lambda t, y, p: thermostat(t, y, p * [-1, 1, 1]):
+        assert_all_agree(fun, (6, 0), [0.9], [3.1, 1.9, 0.4], t_eval=times)
+
+
+def oral(t, y, p):
+    return [-p[0] * y[0], p[0] * y[0] - p[1] * y[1] / (1 + y[1])]
+
+
+def halve(t, y, p):
+    return [y[0] * p[3], y[1] + t * y[0]]
+
+
+JUMPS = {
+    "times and sizes": lambda p: [(2 * k + p[2], [5 * p[3], 0]) for k in range(3)],
+    "out of order": lambda p: [(4 * p[2], [0, 1]), (p[2], [p[3] ** 2, 0]), (p[2], [0, p[0]])],
+    "a function": [(1.0, halve), (2.0, [1, 0])],
+    "a function at a moving time": lambda p: [(p[2], halve)],
+    "a function that holds p": lambda p: [(1.0, lambda t, y, _, share=float(p[3]): share * y)],
+    "as many as fit": lambda p: [(t, [1, 0]) for t in np.arange(p[2], 6, 4 * p[2])],
+}
+
+
+@pytest.mark.parametrize("name", JUMPS)
+@pytest.mark.parametrize("jit", [False, True])
+def test_jumps(name, jit):
+    p = [1.2, 0.5, 0.4, 0.8]
+    assert_all_agree(oral, (0, 6), [1, 0.2], p, t_eval=TIMES, jumps=JUMPS[name], jit=jit)
+
+
+def test_a_dose_at_the_start_and_a_lag_that_is_tiny():
+    def doses(p):
+        return [(0, [p[0]]), (12 + p[1], [1])]
+
+    by = forward(lambda t, y, p: -y, (0, 13), [0], [2, 1e-13], t_eval=[0, 13], jumps=doses)
+    assert_allclose(by[0, :2], [[0, np.exp(-13)], [0, np.exp(-1)]], rtol=1e-5, atol=1e-10)
+
+
+def falling(t, y, p):
+    return [y[1], -p[0]]
+
+
+@pytest.mark.parametrize("jit", [False, True])
+def test_a_ball_on_a_moving_floor(jit, method):
+    floor = event(
+        lambda t, y, p: y[0] - p[2] * np.sin(t),
+        direction=-1,
+        action=lambda t, y, p: [y[0], -p[1] * y[1] + 0.1 * t],
+    )
+    given = {"t_eval": [0.3, 1.0, 1.9], "events": floor, "jit": jit, "method": method}
+    assert_all_agree(falling, (0, 2), [1, 0.1], [9.81, 0.8, 0.05], **given)
+
+
+def test_an_action_on_the_surface_at_which_fun_switches():
+    def fun(t, y, p):
+        return [y[1], -p[0] if y[0] > 0 else p[2]]
+
+    floor = event(lambda t, y, p: y[0], direction=-1, action=lambda t, y, p: [y[0], -p[1] * y[1]])
+    assert_all_agree(fun, (0, 1.5), [1, 0.1], [9.81, 0.8, 3.0], t_eval=[1.5], events=floor)
+
+
+def test_a_mode_that_an_action_flips():
+    def fun(t, y, p):
+        return [(p[0] if y[1] > 0.5 else 0.0) - y[0], 0.0]
+
+    events = [
+        event(lambda t, y, p: y[0] - p[1], direction=1, action=lambda t, y, p: [y[0], 0.0]),
+        event(lambda t, y, p: y[0] - p[2], direction=-1, action=lambda t, y, p: [y[0], 1.0]),
+    ]
+    for jit in False, True:
+        assert_all_agree(fun, (0, 6), [0.1, 1], [3, 2, 1], t_eval=TIMES, events=events, jit=jit)
+
+
+@pytest.mark.parametrize("jit", [False, True])
+def test_a_regular_mass_matrix(jit):
+    given = {"t_eval": TIMES, "mass": [[2, 1], [0, 3]], "jumps": JUMPS["times and sizes"]}
+    assert_all_agree(oral, (0, 6), [1, 0.2], [1.2, 0.5, 0.4, 0.8], jit=jit, **given)
+
+
+def bound(t, y, p):
+    total, free = y
+    return [p[2] * (t < p[3]) - p[0] * free, free + free**2 * p[1] - total]
+
+
+@pytest.mark.parametrize("jit", [False, True])
+def test_constraints(jit):
+    p = [0.7, 0.5, 2.0, 1.5 if jit else 9.0]
+    options = {"t_eval": [0, *TIMES], "mass": np.diag([1, 0]), "jit": jit}
+    assert_all_agree(bound, (0, 6), [1, 0.5], p, jumps=lambda p: [(p[1], [p[0], 0])], **options)
+    refill = event(
+        lambda t, y, p: y[1] - 0.6, direction=-1, action=lambda t, y, p: [y[0] + p[1], 0]
+    )
+    assert_all_agree(bound, (0, 6), [1, 0.5], [0.7, 0.5, 0.1, p[3]], events=refill, **options)
+
+
+@pytest.mark.parametrize("jit", [False, True])
+def test_a_tank_that_runs_dry_and_fills_again(jit, method):
+    def tank(t, y, p):
+        return [p[0] * np.sin(t) ** 2 - p[1], y[0]]
+
+    options = {"t_eval": [0.1, 0.5, 2.0, 3.3], "nonnegative": [0], "method": method, "jit": jit}
+    assert_all_agree(tank, (0, 3.3), [0.2, 0], [2.0, 1.0], within=3e-4, **options)
+
+
+@pytest.mark.parametrize("fun", [infusion, thermostat])
+@pytest.mark.parametrize("stops", [None, [1.9]])
+def test_a_moving_switch_that_was_not_captured_is_warned_of(fun, stops):
+    with pytest.warns(UserWarning, match="was not captured") as warned:
+        solve_ivp(fun, (0, 6), [0.9], args=([3.1, 1.9, 0.4],), sensitivity="p", tstops=stops)
+    assert len(warned) == 1
+
+
+@pytest.mark.parametrize("stops", [None, [2]])
+def test_a_fixed_switch_or_a_kink_needs_no_capture(stops):
+    def fun(t, y, p):
+        return [p[0] * (t < 2) - p[1] * max(y[0], 1.5)]
+
+    assert_all_agree(
+        fun, (0, 6), [0.9], [3.1, 0.4], t_eval=TIMES, tstops=stops, jit=False, within=3e-4
+    )
+
+
+def test_sliding_is_warned_of():
+    with pytest.warns(UserWarning, match="from both sides"):
+        solve_ivp(
+            lambda t, y, p: -p * np.sign(y), (0, 1.01), [1], args=(1.0,), sensitivity="p", jit=True
+        )
+
+
+def test_a_solver_is_copied_at_every_step_and_reset_with_other_doses():
+    options = {"sensitivity": "p", "jit": True, "jumps": lambda p: [(p[1] / 2, [p[2]])]}
+    solver = Solver(thermostat, 0, [0.9], 3, args=([3.0, 1.0, 0.1],), **options)
+    for p in [3.1, 1.9, 0.4], [4.0, 2.5, 0.3]:
+        solver.reset(0, [0.9], args=(p,))
+        while solver.t < 3:
+            solver.step()
+            solver = copy.deepcopy(solver)
+        whole = solve_ivp(thermostat, (0, 3), [0.9], args=(p,), **options)
+        assert_array_equal(solver.dy_dp, whole.dy_dp[..., -1])
+
+
+def test_each_member_of_a_sweep_crosses_its_own_switches():
+    rows = np.array([[3.1, 1.9, 0.4], [2.0, 2.5, 0.3], [5.0, 1.0, 0.9]])
+    for fun in infusion, thermostat:
+        options = {"t_eval": TIMES, "sensitivity": "p", "jit": True} | FINE
+        sweep = solve_ensemble(fun, (0, 6), [0.9], rows, **options)
+        for row, found in zip(rows, sweep.dy_dp, strict=True):
+            assert_array_equal(found, solve_ivp(fun, (0, 6), [0.9], args=(row,), **options).dy_dp)
+
+
+@settings(max_examples=12, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(seed=st.integers(0, 10**6), jit=st.booleans())
+def test_random_networks_with_doses(seed, jit):
+    random = np.random.default_rng(seed)
+    n, count = random.integers(2, 5), random.integers(3, 7)
+    reactions = random.integers(0, n, (count, 3)).tolist()
+
+    def network(t, y, p):
+        dy = [-0.1 * amount for amount in y]
+        for k, (source, target, helper) in enumerate(reactions):
+            rate = p[3 + k] * y[source] * (y[helper] / (1 + y[helper]) if k % 2 else 1.0)
+            dy[source], dy[target] = dy[source] - rate, dy[target] + rate * (source != target)
+        return dy
+
+    def doses(p):
+        return [(p[0] + 2 * k, p[1] * np.eye(n)[k % n] + p[2] * k) for k in range(3)]
+
+    p = np.r_[random.uniform(0.1, 0.6, 3), 10 ** random.uniform(-1, random.choice([0.5, 4]), count)]
+    y0 = random.uniform(0.5, 2, n)
+    assert_all_agree(network, (0, 6), y0, p, t_eval=TIMES, jumps=doses, jit=jit, within=1e-4)
