@@ -12,6 +12,7 @@ import nordsieck
 from ..report import at_least, duration, paragraphs, ratio, table, write_csv
 from ..request import Request
 from ..timing import best_times
+from . import gradients
 
 TRUE = np.array([1.2, 0.15, 0.6, 0.3, 8.0, 5.0, 0.08])
 GUESS = TRUE * np.array([1.4, 0.7, 1.3, 0.8, 1.2, 1.5, 0.75])
@@ -113,4 +114,7 @@ def run(request: Request) -> str:
             text_columns=2,
         ),
         *verdicts,
+        gradients.section(
+            [*map(gradients.measure, gradients.COUNTS[: 2 if request.quick else None])]
+        ),
     )

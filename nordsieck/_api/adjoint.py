@@ -17,7 +17,7 @@ from .._host.model.sensitivity import Probes, read_seeds
 from .._host.output.results import OdeResult, Reals
 from .._host.pullback import KeptRun, Unreliable, why_no_adjoint
 from . import pool
-from .runs import integrator_for, run_to_result
+from .runs import Run, integrator_for, run_to_result
 
 Pullback = Callable[[ArrayLike], tuple[Reals, Reals]]
 Gradient = Callable[
@@ -79,48 +79,47 @@ def solve_adjoint(
     """
     (t0, t_end), state = checks.span(t_span), checks.initial_state(y0)
     times, arguments = checks.requested_times(t_eval, t0, t_end), checks.arguments(args)
-    count, given = read_parameters(arguments)[1].size, dict(options)
-    seeds = read_seeds(given.pop("dy0_dp", None), state.shape, count)
-    problem = fun, method_name(method), events, t0, state, t_end, arguments
-    forward = partial(_by_forward_sensitivities, problem, given, times)
-    integrator, key = integrator_for(ADJOINT, *problem, given)
-    assembly = integrator.assembly
-    if reason := why_no_adjoint(assembly) or (
-        (t0 == t_end or not state.size) and "there are no steps"
-    ):
-        result, gradient = forward()
-        note = f"The gradient comes from forward sensitivities, since {reason}."
-        result.plan.reason = f"{result.plan.reason or ''} {note}".lstrip()
-    else:
-        log = assembly.begin_adjoint_run(state)
-        result = run_to_result(integrator, state, times, False, events is not None, True)
-        probed = result.pop("dy_dp").reshape(state.size, Probes.COUNT, len(result.t))
-        run = KeptRun(assembly, np.asarray(result.t), probed, log) if result.success else None
-        gradient = partial(_with_rescue, run, cache(forward))
-    pool.keep(key, integrator)
+    (form, values), given = read_parameters(arguments), dict(options)
+    seeds = read_seeds(given.pop("dy0_dp", None), state.shape, values.size)
+    # The pullback may have to solve again, by when an optimiser has changed its own arrays.
+    arguments = form.rebuilt(values), *arguments[1:]
+    run = Run(fun, method_name(method), t0, state.copy(), t_end, times, arguments, events, given)
+    result, gradient = _solve(run)
     failure = None if result.success else result.message
     return result, partial(_pull_back, gradient, (*state.shape, len(result.t)), seeds, failure)
 
 
-def _by_forward_sensitivities(
-    problem: Any, options: dict[str, Any], times: np.ndarray
-) -> tuple[OdeResult, Gradient]:
-    _, _, events, _, y0, _, _ = problem
-    given: Any = *problem, options | {"sensitivity": ("p", "y0")}
-    integrator, _ = integrator_for(SOLVE_IVP, *given)
-    result = run_to_result(integrator, y0, times, False, events is not None)
-    parts = result.pop("dy_dy0"), result.pop("dy_dp")
-    shape = y0.size, -1, len(result.t)
-    both = np.concatenate([np.reshape(part, shape) for part in parts], axis=1) if shape[2] else None
-    return result, partial(np.einsum, "ijt,ti->j", both)
+def _solve(run: Run) -> tuple[OdeResult, Gradient]:
+    integrator, key = integrator_for(ADJOINT, run)
+    assembly, has_steps = integrator.assembly, run.t0 != run.t_end and run.y0.size
+    if reason := why_no_adjoint(assembly) if has_steps else "there are no steps":
+        result, gradient = _solve_with_sensitivities(run)
+        note = f"The gradient comes from forward sensitivities, since {reason}."
+        result.plan.reason = f"{result.plan.reason or ''} {note}".lstrip()
+    else:
+        log = assembly.begin_adjoint_run(run.y0)
+        result = run_to_result(integrator, run, keeps_steps=True)
+        probed = result.pop("dy_dp").reshape(run.y0.size, Probes.COUNT, len(result.t))
+        kept = KeptRun(assembly, np.asarray(result.t), probed, log) if result.success else None
+        gradient = partial(_with_rescue, kept, cache(partial(_solve_with_sensitivities, run)))
+    pool.keep(key, integrator)
+    return result, gradient
+
+
+def _solve_with_sensitivities(run: Run) -> tuple[OdeResult, Gradient]:
+    run = run._replace(options={**run.options, "sensitivity": ("p", "y0")})
+    result = run_to_result(integrator_for(SOLVE_IVP, run)[0], run)
+    by_y0, by_p, n, count = result.pop("dy_dy0"), result.pop("dy_dp"), run.y0.size, len(result.t)
+    parts = by_y0.reshape(n, n, count), by_p.reshape(n, by_p.shape[-2], count)
+    return result, partial(np.einsum, "ijt,ti->j", np.concatenate(parts, axis=1))
 
 
 def _with_rescue(
-    run: Any, forward: Callable[[], tuple[OdeResult, Gradient]], weights: np.ndarray
+    kept: Any, forward: Callable[[], tuple[OdeResult, Gradient]], weights: np.ndarray
 ) -> np.ndarray:
     """The steps cannot be reversed where a derivative of f is infinite. Differences can do it."""
     try:
-        return run.gradient(weights)
+        return kept.gradient(weights)
     except Unreliable:
         result, gradient = forward()
         if not result.success:

@@ -13,7 +13,7 @@ from .._host.input.options import METHODS, RULES, is_default
 from .._host.input.problem import specs
 from .._host.output.results import OdeResult
 from . import pool
-from .runs import integrator_for, run_to_result
+from .runs import Run, integrator_for, run_to_result
 from .scipy_methods import BDF, Adams, Auto
 
 _SCIPY_METHODS = "RK23", "RK45", "DOP853", "Radau"
@@ -81,9 +81,9 @@ def solve_ivp(
 
     (t0, t_end), state = checks.span(t_span), checks.initial_state(y0)
     times = None if t_eval is None else checks.requested_times(t_eval, t0, t_end)
-    problem = fun, name, events, t0, state, t_end, checks.arguments(args)
-    integrator, key = integrator_for(SOLVE_IVP, *problem, options, vectorized)
-    result = run_to_result(integrator, state, times, dense_output, events is not None)
+    run = Run(fun, name, t0, state, t_end, times, checks.arguments(args), events, options)
+    integrator, key = integrator_for(SOLVE_IVP, run, vectorized)
+    result = run_to_result(integrator, run, dense_output)
     pool.keep(key, integrator)
     return result
 

@@ -1,7 +1,7 @@
 """A whole run, from checked arguments to its result."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,11 +21,25 @@ from . import pool
 Trajectory = tuple[np.ndarray, np.ndarray, Solution | None]  # t, a flat y for each, and sol
 
 
+class Run(NamedTuple):
+    """What is asked for. All but the events and the options has been checked."""
+
+    fun: Any
+    method: str
+    t0: float
+    y0: np.ndarray
+    t_end: float
+    times: np.ndarray | None
+    args: tuple[Any, ...]
+    events: Any
+    options: Mapping[str, Any]
+
+
 def integrator_for(
-    entry_point: str, fun: Any, method: str, events: Any, t0: float, y0: np.ndarray, t_end: float,
-    args: tuple[Any, ...], options: Mapping[str, Any], vectorized: bool = False,
-) -> tuple[Integrator, Hashable | None]:  # fmt: skip
+    entry_point: str, run: Run, vectorized: bool = False
+) -> tuple[Integrator, Hashable | None]:
     """One that is ready to run, and the key under which it may be kept afterwards."""
+    fun, method, t0, y0, t_end, _, args, events, options = run
     kind: Hashable = method
     if entry_point == ADJOINT or ("sensitivity" in options and str(options["sensitivity"]) == "p"):
         kind = entry_point, method, read_parameters(args)[0]
@@ -42,16 +56,15 @@ def integrator_for(
 
 
 def run_to_result(
-    integrator: Integrator, y0: np.ndarray, times: np.ndarray | None, is_dense: bool,
-    has_events: bool, keeps_steps: bool = False,
-) -> OdeResult:  # fmt: skip
+    integrator: Integrator, run: Run, is_dense: bool = False, keeps_steps: bool = False
+) -> OdeResult:
     if integrator.assembly.events:
         integrator.assembly.events.keep_roots()
-    if integrator.state.t_start == integrator.state.t_end or y0.size == 0:
-        t, y, sol = _standing_still(integrator, y0, times)
+    if run.t0 == run.t_end or run.y0.size == 0:
+        t, y, sol = _standing_still(integrator, run.y0, run.times)
     else:
-        t, y, sol = _integrate(integrator, y0, times, is_dense, keeps_steps)
-    return _result(integrator, t, y, sol if is_dense else None, has_events)
+        t, y, sol = _integrate(integrator, run.y0, run.times, is_dense, keeps_steps)
+    return _result(integrator, t, y, sol if is_dense else None, run.events is not None)
 
 
 def _integrate(
