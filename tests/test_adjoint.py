@@ -121,3 +121,36 @@ def test_an_infinite_derivative_on_the_way_is_left_to_differences(monkeypatch):
     problem = lambda t, y, p: [0.0, p[0] * np.sqrt(y[0]) - p[1] * y[1]], (0, 1), [0, 1], [1, 2]
     found = backward(*problem, [[0], [1]], t_eval=[1], jit=True, rtol=1e-7)
     assert_allclose(found[[0, 1, 3]], np.exp(-2) * np.array([0, -1, 1]), rtol=1e-5, atol=1e-9)
+
+
+@pytest.mark.parametrize("amplitude", [0.0, 1e-8])
+@pytest.mark.parametrize("affinity", [1e-9, 1e-6, 1e3])
+def test_a_parameter_with_a_strong_effect_does_not_hide_one_at_zero(affinity, amplitude):
+    def fun(t, y, p):
+        return [affinity / (affinity + p[0]) - y[0] + p[1] * np.sin(2 * np.pi * t)]
+
+    options = {"t_eval": [20], "jit": True, "rtol": 1e-6, "atol": 1e-9}
+    found = backward(fun, (0, 20), [0], [affinity, amplitude], [[1]], **options)
+    assert_allclose(found[:2], [-0.25 / affinity, -2 * np.pi / (1 + 4 * np.pi**2)], rtol=1e-3)
+
+
+def test_a_pullback_that_solves_again_has_the_problem_as_it_was(monkeypatch):
+    monkeypatch.undo()
+    p, inflow = np.array([1.0, 1.0]), {"scale": 1.0}
+
+    def fun(t, y, p):
+        return [inflow["scale"] * p[0] - p[1] * np.sqrt(y[0])]
+
+    pullbacks = [solve_adjoint(fun, (0, 6), [0], t_eval=[6], args=(p,), jit=True)[1] for _ in "abc"]
+    expected, p[0] = pullbacks[0]([[1]])[0], 3.0
+    assert_array_equal(pullbacks[1]([[1]])[0], expected)
+    inflow["scale"] = 2.0
+    with pytest.raises(ValueError, match="has changed"):
+        pullbacks[2]([[1]])
+
+
+def test_no_data_and_no_state():
+    result, pullback = decay(events=event(lambda t, y, p: t - 0.5, terminal=True))
+    assert not pullback(np.ones_like(result.y))[0].any()
+    result, pullback = solve_adjoint(lambda t, y, p: y, (0, 1), [], t_eval=[1], args=(1.0,))
+    assert pullback(result.y)[0] == 0

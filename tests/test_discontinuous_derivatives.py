@@ -1,10 +1,12 @@
 """Derivatives through switches, jumps, actions, constraints and bounds: forward and in reverse."""
 
 import copy
+import operator
+import warnings
 
 import numpy as np
 import pytest
-from derivatives import FINE, assert_all_agree, forward
+from derivatives import FINE, assert_all_agree, backward, forward
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from models import event
@@ -34,6 +36,9 @@ SWITCHES = {
     "sawtooth": lambda t, y, p: [p[0] * (t % p[1]) - p[2] * y[0]],
     "stairs": lambda t, y, p: [p[0] - p[2] * np.floor(y[0] * p[1] / 9)],
     "wave": lambda t, y, p: [p[0] * np.sign(np.sin(p[1] * t + 0.1)) - p[2] * y[0]],
+    "friction": lambda t, y, p: -p[0] - p[1] * y / abs(y),
+    "angle": lambda t, y, p: [np.arctan2(np.sin(p[1] * t), np.cos(p[1] * t)) - p[2] * y[0]],
+    "end of a table": lambda t, y, p: [np.interp(t - p[2], [0, 2.0], [1, 2.0], right=0) - y[0]],
     "kink": lambda t, y, p: [p[0] - p[2] * (y[0] - p[1] if y[0] > p[1] else 0.0)],
     "values of a table": lambda t, y, p: [np.interp(t, [0, 2, 5], p) - y[0]],
     "knots of a table": lambda t, y, p: [np.interp(t, p[::-1], [1, 3, 2]) - y[0]],
@@ -232,3 +237,82 @@ def test_random_networks_with_doses(seed, jit):
     p = np.r_[random.uniform(0.1, 0.6, 3), 10 ** random.uniform(-1, random.choice([0.5, 4]), count)]
     y0 = random.uniform(0.5, 2, n)
     assert_all_agree(network, (0, 6), y0, p, t_eval=TIMES, jumps=doses, jit=jit, within=1e-4)
+
+
+def test_a_bolus_and_an_infusion_that_start_together_under_constraints():
+    def fun(t, y, p):
+        return [(t > p[0]) - y[1], y[1] - y[0]]
+
+    options = {"t_eval": [3], "mass": np.diag([1, 0]), "jit": True}
+    by = forward(fun, (0, 3), [0, 0], [1], jumps=lambda p: [(p[0], [2, 0])], **options)
+    assert_allclose(by[0, 0], np.exp(-2), rtol=1e-6)
+
+
+@pytest.mark.parametrize("is_on", [operator.ge, operator.gt])
+def test_a_switch_belongs_to_the_run_that_starts_at_it(is_on):
+    def fun(t, y, p):
+        return [is_on(t, p[0]) - y[0]]
+
+    options = {"args": ([1.0],), "sensitivity": "p", "jit": True} | FINE
+    first = solve_ivp(fun, (0, 1), [0], **options)
+    second = solve_ivp(fun, (1, 3), first.y[:, -1], dy0_dp=first.dy_dp[..., -1], **options)
+    assert_allclose(second.dy_dp[0, 0, -1], -np.exp(-2), rtol=1e-6)
+    found = backward(fun, (0, 2), [0], [0], [[1]], t_eval=[2], jit=True)
+    assert_allclose(found, [-np.exp(-2), np.exp(-2)], rtol=1e-6)
+
+
+@pytest.mark.parametrize("jit", [False, True])
+@pytest.mark.parametrize(
+    "sign", [lambda v: v / np.sqrt(v * v + 1e-20), lambda v: np.clip(v / 1e-9, -1, 1)]
+)
+def test_a_change_too_steep_to_follow_is_right_or_warned_of(sign, jit):
+    def fun(t, y, p):
+        return -9.8 - p[0] * sign(y)
+
+    with warnings.catch_warnings(record=True) as warned:
+        warnings.simplefilter("always")
+        by = forward(fun, (0, 3), [10], [2], t_eval=[3], jit=jit, rtol=1e-6, atol=1e-7)
+    stop = 10 / 11.8
+    assert warned or abs(by[0, 0, 0] - (3 - stop - 7.8 * stop / 11.8)) < 1e-3
+
+
+def test_a_moving_action_at_a_fixed_switch():
+    kick = event(lambda t, y, p: t - p[0], action=lambda t, y, p: y + 3)
+    for jit in False, True:
+        by = forward(
+            lambda t, y, p: (t > 2) - y, (0, 4), [1], [2], t_eval=[4], events=kick, jit=jit
+        )
+        assert_allclose(by[0, 0], 3 * np.exp(-2), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "jumps",
+    [
+        lambda p: sorted([(p[0], [10]), (2, [5])]),
+        lambda p: [(p[0], [9]), (2, lambda t, y, p: y / 2)],
+    ],
+)
+def test_jumps_that_a_small_change_would_put_in_another_order_are_warned_of(jumps):
+    with pytest.warns(UserWarning, match="may be wrong after t = 2"):
+        forward(lambda t, y, p: -y, (0, 3), [1], [2], jumps=jumps)
+
+
+def test_a_lag_of_zero_is_not_made_negative():
+    def doses(p):
+        assert p[0] >= 0
+        return [(2 + p[0], [1])]
+
+    by = forward(lambda t, y, p: -y, (0, 3), [0], [0], t_eval=[3], jumps=doses)
+    assert_allclose(by[0, 0], np.exp(-1), rtol=1e-6)
+
+
+@pytest.mark.parametrize("saturation", [1e-3, 1e-6])
+def test_differences_at_a_bound_cost_no_steps(saturation):
+    def fun(t, y, p):
+        rate = p[0] * y[0] / (saturation + y[0])
+        return [-rate, rate - y[1]]
+
+    result = solve_ivp(
+        fun, (0, 10), [3, 0], args=([1],), sensitivity="p", nonnegative=True, step_limit=600
+    )
+    assert result.success

@@ -1,5 +1,6 @@
 import copy
 import dataclasses
+import math
 import pickle
 from typing import NamedTuple
 
@@ -319,3 +320,23 @@ def test_random_networks_in_random_units(seed, digits, method):
     for j, size in enumerate(np.where(q < 1e-4, 1, q)):
         bound = 300 * rtol * (abs(exact[j]).max() + 1e-2 / size)
         assert_allclose(result.dy_dp[:, j] * units[j] / unit, exact[j], rtol=0, atol=bound)
+
+
+def test_a_component_may_rest_on_the_edge_of_its_domain():
+    def fun(t, y, p):
+        return [0.0, math.sqrt(1 - y[0]) - p * y[1]]
+
+    result = solve_ivp(fun, (0, 1), [1, 1], args=(2.0,), sensitivity="p", **TIGHT)
+    assert_allclose(result.dy_dp[1, 0, -1], -np.exp(-2), rtol=1e-6)
+
+
+def test_a_dataclass_that_would_not_come_back_as_it_is():
+    @dataclasses.dataclass
+    class Hourly:
+        rate: float
+
+        def __post_init__(self):
+            self.rate /= 60
+
+    with pytest.raises(ValueError, match="'rate' then has another value"):
+        solve_ivp(lambda t, y, p: -p.rate * y, (0, 1), [1], args=(Hourly(60),), sensitivity="p")

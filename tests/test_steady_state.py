@@ -4,6 +4,8 @@ import pickle
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from models import TIGHT
 from numpy.testing import assert_allclose
 
@@ -43,6 +45,11 @@ RESTS = {
     "light damping": (lambda t, y: [y[1], 1 - y[0] - 0.01 * y[1]], [0, 0], [1, 0]),
     "a species that is absent": (lambda t, y: [1 - y[0], y[1] * y[0]], [0, 0], [1, 0]),
     "a late input": (lambda t, y: (t > 1e4) - y, [0], [1]),
+    "a weakly stable focus": (
+        lambda t, y: [1 + y[0] ** 2 * y[1] - 2.99 * y[0], 1.99 * y[0] - y[0] ** 2 * y[1]],
+        [1.2, 2],
+        [1, 1.99],
+    ),
     "nothing": (lambda t, y: 0 * y, [3], [3]),
     "complex": (lambda t, y: (1j - 1) * (y - 1j), [0j], [1j]),
     "a grid": (lambda t, y: y.mean() - y, [[1, 2], [3, 6]], np.full((2, 2), 3)),
@@ -68,6 +75,8 @@ RESTLESS = {
     ),
     "a forcing": (lambda t, y: np.sin(t) - y, [0], "oscillates"),
     "a drift": (lambda t, y: [1 - y[0], 1e-12], [0, 1], "component 1 still drifts"),
+    "a pool that fills": (lambda t, y: [1 + y[1] - y[0], y[0] - y[1]], [1, 0], "drifts"),
+    "a stiff one": (lambda t, y: np.array([1e3, -1e3]) * (y[1] - y[0]) + 1, [1, 0], "drifts"),
     "a logarithm": (lambda t, y: [1 / (1 + t)], [0], "drifts"),
     "a blow-up": (lambda t, y: y**2, [1], "t = 1"),
 }
@@ -97,5 +106,40 @@ def test_doses_constraints_and_pickling():
     rest = pickle.loads(pickle.dumps(steady_state(bound, [1, 1], **options)))
     assert isinstance(rest, SteadyState)
     assert_allclose(np.c_[rest.y, rest.dy_dp], [[6, 5], [2, 1]], rtol=1e-5)
-    dosed = steady_state(exchange, [1, 0], args=([1, 1],), jumps=[(1e6, [2, 0])])
-    assert_allclose(dosed.y, [1.5, 1.5], rtol=1e-6)
+    dosed = steady_state(exchange, [1, 0], args=([1, 1],), jumps=[(k, [1, 0]) for k in range(599)])
+    assert_allclose(dosed.y, [300, 300], rtol=1e-6)
+
+
+def cycle(t, y, p):
+    """Its sum is conserved, but only to rounding."""
+    return [
+        p[1] * y[1] + p[4] * y[2] - p[0] * y[0],
+        p[0] * y[0] + p[3] * y[2] - (p[1] + p[2]) * y[1],
+        p[2] * y[1] - (p[3] + p[4]) * y[2],
+    ]
+
+
+def rest_of_cycle(p):
+    matrix = np.array([*np.array(cycle(0, np.eye(3), p))[:2], [1, 1, 1]])
+    return np.linalg.solve(matrix, [0, 0, 1])
+
+
+@settings(max_examples=25)
+@given(seed=st.integers(0, 10**6), jit=st.booleans())
+def test_noise_along_a_conserved_sum_is_no_motion(seed, jit):
+    p = 10 ** np.random.default_rng(seed).uniform(-2, 3, 5)
+    rest = steady_state(cycle, [1, 0, 0], args=(p,), sensitivity="p", jit=jit)
+    assert rest.success, rest.message
+    by_logarithms = [rest_of_cycle(p + 1e-30j * step).imag * 1e30 for step in np.diag(p)]
+    assert_allclose(rest.y, rest_of_cycle(p), atol=1e-7)
+    assert_allclose(rest.dy_dp * p, np.transpose(by_logarithms), atol=1e-5)
+
+
+@pytest.mark.parametrize("jit", [False, True])
+def test_a_derivative_that_grows_without_bound(jit):
+    def leaking(t, y, leak):
+        return [y[1] - y[0], y[0] - y[1] - leak * y[1]]
+
+    rest = steady_state(leaking, [1, 0], args=(0.0,), sensitivity="p", jit=jit, step_limit=10**5)
+    assert not rest.success
+    assert "a derivative of component" in rest.message

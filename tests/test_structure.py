@@ -338,7 +338,7 @@ def test_long_constraints_need_few_jacobians():
 
 def test_pivots_that_degrade_are_chosen_anew_even_in_compiled_code():
     blocks = [[0, -1e12], [1e12, -1e12]], [[-1e12, 1e12], [-1e12, 0]]
-    swaps = sparse.block_diag(blocks * 10, "csr")
+    swaps = sparse.block_diag([*map(sparse.coo_array, blocks * 10)], "csr")
     solver = Solver(lambda t, y: swaps @ (y - t), 0, np.zeros(40), jit=True, linear_solver="sparse")
     assert_allclose(FINISH(solver), 1, 1e-6)
     assert solver._assembly.linear.backend.struct.has_own_order

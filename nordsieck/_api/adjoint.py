@@ -15,7 +15,7 @@ from .._host.input.options import method_name
 from .._host.input.parameters import read_parameters
 from .._host.model.sensitivity import Probes, read_seeds
 from .._host.output.results import OdeResult, Reals
-from .._host.pullback import KeptRun, Unreliable, why_no_adjoint
+from .._host.pullback import KeptRun, Unreliable, begin_run, why_no_adjoint
 from . import pool
 from .runs import Run, integrator_for, run_to_result
 
@@ -97,10 +97,10 @@ def _solve(run: Run) -> tuple[OdeResult, Gradient]:
         note = f"The gradient comes from forward sensitivities, since {reason}."
         result.plan.reason = f"{result.plan.reason or ''} {note}".lstrip()
     else:
-        log = assembly.begin_adjoint_run(run.y0)
+        begin_run(assembly, run.y0, np.r_[run.t0, run.times][-1] - run.t0)
         result = run_to_result(integrator, run, keeps_steps=True)
         probed = result.pop("dy_dp").reshape(run.y0.size, Probes.COUNT, len(result.t))
-        kept = KeptRun(assembly, np.asarray(result.t), probed, log) if result.success else None
+        kept = KeptRun(assembly, np.asarray(result.t), probed) if result.success else None
         gradient = partial(_with_rescue, kept, cache(partial(_solve_with_sensitivities, run)))
     pool.keep(key, integrator)
     return result, gradient
@@ -121,6 +121,7 @@ def _with_rescue(
     try:
         return kept.gradient(weights)
     except Unreliable:
+        kept.require_unchanged()
         result, gradient = forward()
         if not result.success:
             raise RuntimeError(f"No gradient could be found. {result.message}") from None
@@ -137,7 +138,7 @@ def _pull_back(
     if failure:
         raise RuntimeError(f"There is no gradient, since the solve failed. {failure}")
     weights = checks.numbers("dL_dy", dL_dy, copy=False)
-    if weights.shape != shape or not np.isfinite(weights).all():
+    if (weights.shape != shape and (weights.size or shape[-1])) or not np.isfinite(weights).all():
         raise ValueError(f"`dL_dy` must be finite, and have the shape of `result.y`, {shape}.")
     n = math.prod(shape[:-1])
     by_y0, by_p = np.split(gradient(weights.reshape(n, shape[-1]).T), [n])

@@ -9,7 +9,7 @@ import math
 from .._native.datatypes import Doubles, Packs, Table
 from .._native.fields import Block, PerBlock, filled
 from .._native.kernels import cold_kernel, entry_point, kernel
-from .._native.simd import ZERO
+from .._native.simd import ZERO, larger, total
 from .._native.vectors import copy
 from .interface import Equations, TangentSource, call_for_difference
 
@@ -30,6 +30,7 @@ class DifferenceTangents(TangentSource):
     """The increments σ are chosen in the engine's `sensitivity.increments`."""
 
     parameters: Doubles  # the array that fun is given
+    lower_bounds: Packs  # null unless f sees only what is above them
     usual_order: int  # of the differences, in double precision
     usual_increment: float  # relative, of p and y, for a normal σ at that order
     thresholds: Block = filled(1.0)  # the size of each component below which it counts as small
@@ -47,6 +48,8 @@ class DifferenceTangents(TangentSource):
     f: Block
     increments: PerBlock  # σ, for the present attempt
     scale: float  # of the parameter of the block in hand
+    base: Block  # y, or a point beside it from which the differences stay within the bounds
+    base_f: Block
     shifted: Block
     error: Block
 
@@ -75,13 +78,28 @@ def _set_shifted(
     """Evaluate g(σ)."""
     direction, nominal = source.y + block * equations.packs, parameter_of(source, block)
     for i in range(equations.packs):
-        equations.argument[i] = source.y[i] + sigma * direction[i]
+        equations.argument[i] = source.base[i] + sigma * direction[i]
     is_parameter = block <= source.parameter_count
     if is_parameter:
         source.parameters[block - 1] = nominal + sigma
     call_for_difference(equations, source.t, source.shifted)
     if is_parameter:
         source.parameters[block - 1] = nominal
+
+
+@kernel
+def _set_base(source: DifferenceTangents, equations: Equations, block: int, reach: float) -> None:
+    """f has a kink at a bound, which a difference must not straddle."""
+    copy(source.y, source.base, equations.packs)
+    copy(source.f, source.base_f, equations.packs)
+    direction, lifts = source.y + block * equations.packs, ZERO
+    for i in range(equations.packs if source.lower_bounds else 0):
+        least = source.lower_bounds[i] + larger(0.0 - reach * direction[i], ZERO)
+        source.base[i] = larger(least, source.y[i])
+        lifts += source.base[i] - source.y[i]
+    if total(lifts) > 0.0:
+        copy(source.base, equations.argument, equations.packs)
+        call_for_difference(equations, source.t, source.base_f)
 
 
 @cold_kernel
@@ -91,13 +109,14 @@ def _combine(
 ) -> None:  # fmt: skip
     """Σ weights[k − 1]·(g(k·σ) − g(0))/σ, for as long as the weights are not zero."""
     step = -sigma if parameter_of(source, block) < 0.0 else sigma
+    _set_base(source, equations, block, WIDTH * step)
     for i in range(equations.packs):
         out[i] = ZERO
     for k in range(WIDTH):
         if weights[k] != 0.0:
             _set_shifted(source, equations, block, (k + 1) * step)
             for i in range(equations.packs):
-                out[i] += (source.shifted[i] - source.f[i]) * (weights[k] / step)
+                out[i] += (source.shifted[i] - source.base_f[i]) * (weights[k] / step)
 
 
 @kernel

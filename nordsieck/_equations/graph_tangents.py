@@ -29,8 +29,7 @@ class GraphTangents(DifferenceTangents):
     mixed: int  # parameters
     slack: float  # a factor on the blocks' atol
     is_exact: bool  # at the present point
-    lower_bounds: Packs  # null unless f sees only what is above them
-    clipped: Packs  # and is then held at zero where this is not
+    clipped: Packs  # with bounds, f is held at zero where this is not zero
     linearise_by_differences: Callable[..., None]
     calibrate_differences: Callable[..., None]
     evaluate_by_differences: Callable[..., None]

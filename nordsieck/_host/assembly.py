@@ -19,7 +19,7 @@ from .equations.mass import Mass
 from .equations.providers import derivatives_for
 from .input import combinations
 from .input.checks import COMPLEX
-from .input.entry_points import ADJOINT, ENSEMBLE
+from .input.entry_points import ADJOINT, ENSEMBLE, STEADY_STATE
 from .input.problem import Problem
 from .linear.solver import LinearSolver, factor_mass
 from .model.breakpoints import BreakpointFinder
@@ -31,7 +31,6 @@ from .model.nonnegative import Bounds
 from .model.parameters import Parameters
 from .model.sensitivity import Blocks, Probes, Sensitivities, read_seeds
 from .model.slopes import Slopes
-from .model.transitions import Transition
 from .output.dense_output import Steps
 from .output.recorder import Recording, Tracer
 from .output.results import Plan, Stats
@@ -58,21 +57,20 @@ class Assembly:
         if mass and mass.is_singular:
             self.features, method = self.features | {combinations.SINGULAR_MASS}, "bdf"
             combinations.refuse_conflicts(self.features)
-        has_parameters = "p" in options.sensitivity or ADJOINT in self.features
-        self.parameters = Parameters(args) if has_parameters else None
-        self.parameter_values = self.parameters.values if self.parameters else np.zeros(0)
-        if self.parameters:
+        self.parameters = None
+        if "p" in options.sensitivity or ADJOINT in self.features:
+            self.parameters = Parameters(args)
             problem = self.parameters.adapted(problem)
             self.options = options = problem.options
-        count = self.parameter_values.size
-        self.probes = Probes(self.n, count) if ADJOINT in self.features else None
-        wanted, count = (("p",), Probes.COUNT) if self.probes else (options.sensitivity, count)
-        self.blocks = blocks = Blocks(wanted, self.shape, count)
+        self.parameter_values = self.parameters.values if self.parameters else np.zeros(0)
+        self.probes, self.blocks = self._plan_blocks()
         is_complex = self.dtype == COMPLEX
-        self.workspace = configure(state, method, options, self.shape, is_complex, blocks.count)
+        self.workspace = configure(
+            state, method, options, self.shape, is_complex, self.blocks.count
+        )
 
         self.jit = jit = Jit(captures and bool(options.jit), options.jit is True)
-        jit.has_volatile_parameters = has_parameters or bool(args and ENSEMBLE in self.features)
+        jit.has_volatile_parameters = bool(self.parameters or (args and ENSEMBLE in self.features))
         jit.refresh = weakly(self.refresh)
         signature = _signature_of_fun(problem, t0, y0, jit)
         self.equations = Description(
@@ -95,6 +93,12 @@ class Assembly:
             state.trace = address_of(self.tracer.struct)
         state.is_small = bool(self.linear.fixed and self.linear.fixed.backend.is_dense)
         state.is_small = SmallState.describes(state)
+
+    def _plan_blocks(self) -> tuple[Probes | None, Blocks]:
+        count = self.parameter_values.size
+        if ADJOINT in self.features:
+            return Probes(self.n, count), Blocks(("p",), self.shape, Probes.COUNT)
+        return None, Blocks(self.options.sensitivity, self.shape, count)
 
     def _arguments(self, values: tuple[Any, ...]) -> Arguments:
         return Arguments(self.parameters.adopt(values) if self.parameters else values)
@@ -155,31 +159,22 @@ class Assembly:
 
     def _attach_derivatives(self) -> None:
         state, equations, parameters = self.state, self.equations, self.parameter_values
-        self.sensitivities = self._discontinuities = None
+        self.sensitivities = self.discontinuities = None
         if self.blocks.count == 1:
             return
         probes, mixtures = self.probes, self.probes.mixtures if self.probes else None
         seeds = (
             probes.seeds if probes else read_seeds(self.options.dy0_dp, self.shape, parameters.size)
         )
-        self.sensitivities = Sensitivities(state, equations, parameters, seeds)
+        self.sensitivities = Sensitivities(
+            state, equations, parameters, seeds, STEADY_STATE in self.features
+        )
         if probes:
             self.sensitivities.serve_as(probes)
         slopes = Slopes(state, equations, self.lower_bounds, self.consistent_start)
-        self._discontinuities = Discontinuities(
+        self.discontinuities = Discontinuities(
             state, equations, slopes, parameters, self.schedule, self.events, mixtures
         )
-
-    def begin_adjoint_run(self, y0: np.ndarray) -> list[tuple[float, Transition]]:
-        """Aim the probes. Return the list to which the run's transitions will be added."""
-        assert self._discontinuities and self.probes
-        rtol, atol = map(
-            self.workspace.vector, (self.state.settings.rtol, self.state.settings.atol)
-        )
-        sizes = abs(y0.ravel()) + np.minimum(atol / rtol, max(abs(y0).max(initial=0.0), 1.0))
-        self.probes.aim(sizes, self.parameter_values)
-        self._discontinuities.log = []
-        return self._discontinuities.log
 
     def structs_of_the_run(self) -> dict[str, Struct]:
         """Those that remember anything between steps, by their prefix in a checkpoint."""
@@ -189,8 +184,8 @@ class Assembly:
             structs |= {f"event{k}.": event for k, event in enumerate(self.events.members)}
         if self.sensitivities:
             structs["tangents."] = self.sensitivities.tangents.struct
-        if self._discontinuities:
-            structs["discontinuities."] = self._discontinuities.struct
+        if self.discontinuities:
+            structs["discontinuities."] = self.discontinuities.struct
         return structs
 
     def set_args(self, values: tuple[Any, ...]) -> None:
@@ -230,7 +225,7 @@ class Assembly:
                 binding.run_as_python()
         self.derivatives.follow_captures()
         self.linear.follow_captures()
-        for part in self._finder, self._discontinuities:
+        for part in self._finder, self.discontinuities:
             if part:
                 part.follow_captures()
         if self.sensitivities:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from .._engine.core.state import Family
-from .._engine.sensitivity.discontinuities import SPACINGS
+from .._engine.sensitivity.discontinuities import clearance
 from .._engine.sensitivity.reversal import RING, Reversal, reverse_steps
 from .._graph.capture import Capture
 from .._graph.core.linearisation import Linearisation, Variables
@@ -22,10 +22,10 @@ from .._native.datatypes import Pack
 from .._native.graph_calls import Reads, address_of_bytes
 from .._native.loading.loader import build
 from .._native.memory import address_of, aligned_zeros, padded
-from .._native.vectors import ROUNDOFF
 from .assembly import Assembly
 from .callbacks.captured_binding import SHORT, CapturedBinding
 from .equations.matrices import ints
+from .equations.partials import run_program
 from .equations.tangents import GraphPartials
 from .input.entry_points import SOLVER
 from .input.options import Options
@@ -35,8 +35,9 @@ from .model.sensitivity import FINEST_RTOL
 from .model.transitions import Transition
 
 SLICE = 200_000  # of steps times entries, after which Python sees Ctrl-C
+SAMPLED = 0.137, 0.709  # parts of the span, at which to see how strongly each parameter acts
 DISAGREEMENT = 300.0  # with a probe, in tolerances, that shows a gradient to be wrong
-CHANGED = "An array that `fun` reads has changed since the solve, so the pullback cannot serve."
+CHANGED = "Something that `fun` reads has changed since the solve, so the pullback cannot serve."
 
 
 class Unreliable(Exception):
@@ -53,6 +54,24 @@ def why_no_adjoint(assembly: Assembly) -> str | None:
     if not binding.capture.linearisation(Variables(assembly.n, assembly.parameter_values.size)):
         return "`fun` has no derivative that the capture can take"
     return None
+
+
+def begin_run(assembly: Assembly, y0: np.ndarray, span: float) -> None:
+    """Aim the probes, and have the transitions logged."""
+    binding: Any = assembly.equations.binding
+    assert assembly.probes and assembly.discontinuities
+    state, y0, parameters = assembly.state, y0.ravel(), assembly.parameter_values
+    rtol, atol = map(assembly.workspace.vector, (state.settings.rtol, state.settings.atol))
+    sizes = abs(y0) + np.minimum(atol / rtol, max(abs(y0).max(), 1.0))
+    matrix = binding.capture.linearisation(Variables(y0.size, parameters.size))
+    samples = [
+        run_program(binding, matrix.program, state.t_start + share * span, y0 + share * sizes)
+        for share in SAMPLED
+    ]
+    entries = np.fmax.reduce(np.abs(samples), initial=0.0) / sizes[matrix.rows]
+    effects = abs(span) * np.bincount(matrix.columns, entries, y0.size + parameters.size)
+    assembly.probes.aim(sizes, parameters, effects[y0.size :])
+    assembly.discontinuities.log = []
 
 
 class _Reverser:
@@ -108,13 +127,7 @@ _idle: WeakKeyDictionary[Capture, _Reverser] = WeakKeyDictionary()
 class KeptRun:
     """All that the way back needs. It shares nothing that a later solve would change."""
 
-    def __init__(
-        self,
-        assembly: Assembly,
-        times: np.ndarray,
-        probed: np.ndarray,
-        log: list[tuple[float, Transition]],
-    ) -> None:
+    def __init__(self, assembly: Assembly, times: np.ndarray, probed: np.ndarray) -> None:
         """``probed`` holds the probes at these times: by component, probe and time."""
         binding, recording, state = assembly.equations.binding, assembly.recording, assembly.state
         assert (
@@ -124,7 +137,8 @@ class KeptRun:
             and assembly.probes
         )
         self._capture, self._p = binding.capture, assembly.parameter_values.copy()
-        self._table, arrays = binding.reads_with((self._p, *assembly.equations.args.values[1:]))
+        self._read = binding.reader((self._p, *assembly.equations.args.values[1:]))
+        self._table, arrays = self._read()
         self._arrays = [(x, x.tobytes() if x.size <= SHORT else None) for x in arrays]
         self._steps = recording.kept_steps(assembly.workspace.block_width)
         self._times, self._probed, self._directions = (
@@ -133,7 +147,7 @@ class KeptRun:
             assembly.probes.directions,
         )
         self._transitions: dict[float, list[Transition]] = defaultdict(list)
-        for t, transition in log:
+        for t, transition in assembly.discontinuities.log:  # type: ignore[union-attr]
             self._transitions[t].append(transition)
         rtol, atol = map(assembly.workspace.vector, (state.settings.rtol, state.settings.atol))
         self._rtol, self._atol = max(rtol.max(), FINEST_RTOL), atol.copy()
@@ -150,6 +164,12 @@ class KeptRun:
         _idle[self._capture] = reverser
         self._check(gradient, weights)
         return gradient
+
+    def require_unchanged(self) -> None:
+        """Of all that f reads, before the problem is solved again."""
+        reads = self._read()
+        if not reads or reads[0] != self._table:
+            raise ValueError(CHANGED)
 
     def _reverse(self, reverser: _Reverser, weights: np.ndarray) -> np.ndarray:
         struct, steps, n = reverser.struct, self._steps, weights.shape[1]
@@ -187,7 +207,8 @@ class KeptRun:
     def _reverse_stretch(self, struct: Reversal, first: int, end: int, later: np.ndarray) -> None:
         """f may switch at either end of it, and so is taken only a little way inside."""
         low, high = sorted([self._steps.breaks.item(first), self._steps.ends.item(end - 1)])
-        margin = min(SPACINGS * ROUNDOFF * max(abs(low), abs(high)), 0.5 * (high - low))
+        age = self._steps.ends.item(end - 1) - self._steps.breaks.item(0)
+        margin = min(clearance(max(-low, high), age), 0.5 * (high - low))
         struct.first, struct.low, struct.high = first, low + margin, high - margin
         length, reverse = 1 + SLICE // (struct.partials.count + struct.n), build(reverse_steps)
         for stop in range(end, first, -length):

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
+from .._engine.core.state import LEAST_ATOL
 from .._native.vectors import ROOT_ROUNDOFF, ROUNDOFF
 from .equations.partials import INCREMENT
 from .input.shapes import component_name
@@ -21,9 +22,12 @@ QUIET_ROUNDS = 3
 STILL = 0.1  # a motion in one round, in tolerances
 SHRINKING = 0.7  # of the motion in the round before
 NOISE = 30.0  # roundings
-SENSITIVITY_NOISE = 1e-3  # in tolerances
+NOISIEST, SMALLEST_UNIT = 1e-6, 1e-3  # of a sensitivity's size; and for that, of a parameter
+COUPLED = 1e6  # a component whose terms are smaller than the others' by more is taken to be apart
+RESOLVED, SWELLING = 100.0, 1.2  # times the noise; and times the size in the round before
 # A round of this many steps, whose range is nearly that of the one before, is an oscillation.
 BUSY, SUSTAINED, SAMPLES = 3000, 0.9, 48
+WOBBLE, FINEST_RTOL = 1e3, 1e-12  # a range up to this many tolerances is tried with finer ones
 LOOKING_AHEAD = np.arange(0.7, 20.0, 1.3)  # rounds, at which f must be as it is now
 LARGEST_CHECKED = 300  # components, for which the eigenvalues are found
 NEUTRAL = 1e-6  # a real part, beside the size of the eigenvalue
@@ -52,9 +56,9 @@ class Round(NamedTuple):
     steps: int
     blocks: np.ndarray  # y and its sensitivities
     f: np.ndarray
-    noise_in_f: np.ndarray
+    noise: np.ndarray  # in the right-hand side of each block
     moved: np.ndarray  # by each of the blocks
-    extent: np.ndarray  # the range of y; zero if it was not sampled
+    extent: np.ndarray  # the range of y; zero if it was not sampled, or was disturbed by stops
 
 
 class Settling:
@@ -70,6 +74,16 @@ class Settling:
     def _tolerances(self, blocks: np.ndarray) -> np.ndarray:
         rtol, atol = map(self._workspace.blocks, (self._settings.rtol, self._settings.atol))
         return rtol * abs(blocks) + atol
+
+    def _bearable(self, blocks: np.ndarray) -> np.ndarray:
+        """For each block, the most noise to put up with: by its own size, or by y's over p."""
+        sizes, parameters = (
+            abs(blocks).max(axis=1, initial=0.0),
+            self._integrator.assembly.parameter_values,
+        )
+        units = np.ones(len(blocks))
+        units[1 : 1 + parameters.size] = np.where(parameters, abs(parameters), 1.0)
+        return NOISIEST * np.maximum(sizes, sizes[0] / np.maximum(units, SMALLEST_UNIT))[:, None]
 
     def _sizes(self, y: np.ndarray) -> np.ndarray:
         rtol, atol = map(self._workspace.vector, (self._settings.rtol, self._settings.atol))
@@ -96,7 +110,7 @@ class Settling:
         f = self._fun(t, y)
         rate = (self._terms(t, y, f) / self._sizes(y)).max(initial=0.0)
         age = max(1.0 / rate if 0.0 < rate < math.inf else 1.0, ROOT_ROUNDOFF * abs(t))
-        return Round(t, float(age) / GROWTH, 0, blocks, f, still[0], still, still[0])
+        return Round(t, float(age) / GROWTH, 0, blocks, f, still, still, still[0])
 
     def _next_round(self, last: Round) -> Round | None:
         """None after a failure. A busy one is sampled at uneven times, to see its range."""
@@ -105,31 +119,60 @@ class Settling:
         shares = (np.arange(1.0, count) - np.sin(np.arange(1.0, count)) ** 2 / 2) / count
         times = [*(last.t + (t - last.t) * shares).tolist(), t]
         samples: Any = []
+        has_stops = self._state.stops.next < self._state.stops.count
         for time in times:
             samples.append(self._integrator.run(time))
             if samples[-1] is None:
                 return None
         blocks, extent = self._blocks(t), np.ptp([y.ravel().view(float) for y in samples], axis=0)
         moved, f = abs(blocks - last.blocks), self._fun(t, blocks[0])
-        moved[0], noise = (
-            np.maximum(moved[0], extent),
-            NOISE * ROUNDOFF * self._terms(t, blocks[0], f),
-        )
-        return Round(t, age, self._state.counts.steps - steps, blocks, f, noise, moved, extent)
+        moved[0], noise = np.maximum(moved[0], extent), self._noise(t, blocks[0], f)
+        steps = self._state.counts.steps - steps
+        return Round(t, age, steps, blocks, f, noise, moved, extent * (not has_stops))
+
+    def _noise(self, t: float, y: np.ndarray, f: np.ndarray) -> np.ndarray:
+        sensitivities = self._integrator.assembly.sensitivities
+        factors: Any = sensitivities.tangents.noise_factors() if sensitivities else []
+        own, sizes = NOISE * ROUNDOFF * self._terms(t, y, f), self._sizes(y)
+        # Noise in a conserved sum moves all its members, even those whose own terms are small.
+        shared = np.minimum(own.sum() * sizes / sizes.sum(), COUPLED * own)
+        return np.outer([1.0, *factors], np.maximum(own, shared))
 
     def _is_quiet(self, now: Round, last: Round) -> bool:
-        tolerances, rounding = self._tolerances(now.blocks), NOISE * ROUNDOFF * abs(now.blocks[0])
-        noise = SENSITIVITY_NOISE * tolerances
-        noise[0] = rounding + now.age * now.noise_in_f
-        is_fading = (now.moved <= noise) | (now.moved <= SHRINKING * last.moved)
-        is_too_slow_to_show = (abs(now.f) > now.noise_in_f) & (now.age * abs(now.f) < rounding)
-        is_still = (now.moved <= STILL * tolerances).all()
-        return bool(is_still and is_fading.all() and not is_too_slow_to_show.any())
+        rounding, speed = NOISE * ROUNDOFF * abs(now.blocks), abs(now.f)
+        is_noise = now.moved <= rounding + now.age * now.noise
+        is_fading = is_noise | (now.moved <= SHRINKING * last.moved)
+        is_too_slow_to_show = (speed > now.noise[0]) & (now.age * speed < rounding[0])
+        is_still = now.moved <= STILL * self._tolerances(now.blocks)
+        is_still[1:] = ((is_still | is_noise) & (now.moved <= self._bearable(now.blocks)))[1:]
+        return bool((is_still & is_fading).all() and not is_too_slow_to_show.any())
+
+    def _is_swelling(self, now: Round, last: Round) -> bool:
+        """Whether it grows on, at a speed that rounding will soon swallow and pass off as rest."""
+        is_moving = now.moved > self._tolerances(now.blocks)
+        is_moving[1:] = (now.moved > self._bearable(now.blocks))[1:]
+        is_resolved = now.moved > RESOLVED * now.age * now.noise
+        grows = (now.moved >= last.moved) & (abs(now.blocks) > SWELLING * abs(last.blocks))
+        return bool((is_moving & grows).any() and not (is_moving & is_resolved).any())
+
+    def _oscillation(self, now: Round, last: Round) -> np.ndarray:
+        """In tolerances, the ranges that have not shrunk over a busy round."""
+        is_sustained = (now.extent > SUSTAINED * last.extent) & (last.extent > 0.0)
+        return is_sustained * (now.steps > BUSY) * now.extent / self._tolerances(now.blocks)[0]
+
+    def _tighten(self) -> bool:
+        """The solver's own errors can keep up a small oscillation. False if it cannot be done."""
+        rtol, atol = map(self._workspace.vector, (self._settings.rtol, self._settings.atol))
+        if rtol.min() < FINEST_RTOL * WOBBLE:
+            return False
+        rtol /= WOBBLE
+        atol[:] = np.maximum(atol / WOBBLE, LEAST_ATOL)
+        return True
 
     def _is_forcing_over(self, now: Round) -> bool:
         if math.isfinite(self._state.stops.t):
             return False
-        allowed = now.noise_in_f + STILL * self._tolerances(now.blocks)[0] / now.age
+        allowed = now.noise[0] + STILL * self._tolerances(now.blocks)[0] / now.age
         later = (self._t0 + now.age * GROWTH**LOOKING_AHEAD).tolist()
         return not any((abs(self._fun(t, now.blocks[0]) - now.f) > allowed).any() for t in later)
 
@@ -148,10 +191,14 @@ class Settling:
             now = self._next_round(last)
             if now is None:
                 return Ending(False, str(self._integrator.failure), self._state.reached)
-            ranges = now.extent / self._tolerances(now.blocks)[0]
-            ranges *= (now.extent > SUSTAINED * last.extent) & (last.extent > 0.0)
-            if now.steps > BUSY and ranges.max() > 1.0:
-                return Ending(False, OSCILLATING.format(self._name(ranges), now.t), now.t)
+            ranges = self._oscillation(now, last)
+            if (largest := ranges.max(initial=0.0)) > 1.0:
+                if largest > WOBBLE or not self._tighten():
+                    return Ending(False, OSCILLATING.format(self._name(ranges), now.t), now.t)
+                now = now._replace(extent=0.0 * now.extent)
+            if self._is_swelling(now, last):
+                last = now
+                break
             quiet, last = quiet + 1 if self._is_quiet(now, last) else 0, now
             if quiet >= QUIET_ROUNDS and self._is_forcing_over(now):
                 value = self._repelling_eigenvalue(now, first)
@@ -176,7 +223,7 @@ class Settling:
             [self._column(now, j, increments[j])[places] for j in places.tolist()]
         )
         values = linalg.eigvals(jacobian, mass and mass.matrix[places][:, places].toarray())
-        least = (now.noise_in_f / increments)[places].sum() + 1.0 / now.age
+        least = (now.noise[0] / increments)[places].sum() + 1.0 / now.age
         values = values[np.isfinite(values) & (values.real > least + NEUTRAL * abs(values))]
         worst = values[np.argmax(values.real)] if values.size else None
         return worst if worst is None or worst.imag else worst.real

@@ -341,7 +341,7 @@ class DiscontinuitiesBase(Isolated):
     after_step: Callable[..., None]
     cross_switch: Callable[..., None]
     is_due: bool = False  # the last step has been cut off at a switch, which is yet to be crossed
-    t_fixed: float = math.nan  # a jump in an f without a graph, that has been looked at
+    t_fixed: float = math.nan  # the last jump in the values of f that has been looked at
     has_warned: bool = False
 
 
@@ -383,7 +383,7 @@ class State(Isolated):
     breakpoints: Ref[BreakpointsBase]  # null unless f is known to have conditions on t
     trace: Ref[TraceBuffer]  # null unless it is wanted
     sensitivity: Ref[SensitivityCorrector]  # likewise
-    discontinuities: Ref[DiscontinuitiesBase]  # null unless derivatives may jump
+    discontinuities: Ref[DiscontinuitiesBase]  # null along with it
     lower_bounds: Packs  # zero or minus infinity; null unless some component must not be negative
     inverse_mass: Ref[LinearSystem]  # null unless there is a regular M
     make_consistent: Ref[Callback]  # null unless it is singular; sets z_0, and z_1 to its slope

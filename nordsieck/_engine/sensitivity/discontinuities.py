@@ -15,7 +15,7 @@ from ..._native.graph_calls import GraphCallback, run_graph
 from ..._native.kernels import cold_kernel, entry_point, kernel
 from ..._native.simd import ZERO, larger, largest, magnitude
 from ..._native.vectors import ROUNDOFF, copy
-from ..core.clock import next_stop
+from ..core.clock import next_double, next_stop
 from ..core.history import row
 from ..core.interpolant import end_step_at, value_at
 from ..core.nonnegative import project
@@ -27,8 +27,12 @@ NEGLIGIBLE = 1e-3  # a jump in f that would move y by this many tolerances over 
 CULPABLE = 0.05  # one that moves it by so many in a step may be what failed that step
 SMOOTH = 1e-3  # of f's change over a step: if a bisection leaves less, there was no jump to find
 HALVINGS = 60
+# A change in f is a jump if it keeps this share of itself through so many halvings, and lies within
+# a time in which it moves y by too few tolerances for the steps to resolve it.
+KEPT_SHARE, PERSISTENT, UNRESOLVED = 0.75, 3, 0.01
 MOST_KINKS = 50  # switches in one step at which f does not jump; any more are passed over
-SPACINGS, STEP_SHARE = 256.0, 1e-9  # a time this far from a root is clearly on one side of it
+# A time is clearly on one side of a root if it is off by these parts of t, the run and the step.
+TIME_SHARE, AGE_SHARE, STEP_SHARE = 16.0 * ROUNDOFF, 256.0 * ROUNDOFF, 1e-9
 
 
 class Cause(IntEnum):
@@ -36,6 +40,7 @@ class Cause(IntEnum):
     ACTIONS = 1
     SWITCH = 2
     CROWD = 3  # of switches
+    HIDDEN_SWITCH = 4  # a jump in the values of f, that no graph shows
 
 
 class Discontinuities(DiscontinuitiesBase):
@@ -57,6 +62,11 @@ class Discontinuities(DiscontinuitiesBase):
     f_after: Block
     y_middle: Block
     f_middle: Block
+
+
+@kernel
+def clearance(t: float, age: float) -> float:
+    return max(TIME_SHARE * abs(t), AGE_SHARE * abs(age))
 
 
 @kernel
@@ -144,6 +154,8 @@ def _look_for_switch(d: Discontinuities, s: State) -> None:
         if not _differ(d.branch, last):
             return
         _take_sides(d, s, _next_switch(d, s), d.t_seen)
+        if abs(s.t_end - d.t_seen) <= clearance(d.t_seen, 0.0):
+            return  # like a jump, a switch at the end belongs to the run that starts there
         if _does_f_jump(d, s):
             end_step_at(s, d.t_seen)
             d.is_due = True
@@ -188,6 +200,8 @@ def cross_switch(d: Discontinuities, s: State) -> None:
 def reach_stop(d: Discontinuities, s: State) -> None:
     """Before any jumps there."""
     d.t_before = inside(s, s.reached)
+    if d.branches and s.reached == s.t_start:  # a switch at the very start counts
+        d.t_before = next_double(s.reached, -s.direction)
     if d.has_moving_jumps and next_stop(s) == s.reached:
         _ask_python(d, s, Cause.JUMPS, row(s, 0))
 
@@ -204,7 +218,7 @@ def leave_stop(d: Discontinuities, s: State) -> None:
         copy(y, d.y_before, s.block_packs)
         copy(y, d.y_after, s.block_packs)
         if _does_f_jump(d, s):
-            _ask_python(d, s, Cause.SWITCH, y)
+            _ask_python(d, s, Cause.HIDDEN_SWITCH if d.is_opaque else Cause.SWITCH, y)
             s.is_incomplete |= s.equations.has_constraints
 
 
@@ -212,8 +226,7 @@ def leave_stop(d: Discontinuities, s: State) -> None:
 def before_actions(d: Discontinuities, s: State, y: Packs) -> None:
     """f may switch on the event's own surface, so its two sides are taken a little way off."""
     t, t_old = s.reached, s.history.t_old
-    age = max(abs(t), abs(t - s.t_start))
-    margin = max(SPACINGS * ROUNDOFF * age, STEP_SHARE * abs(s.history.t - t_old))
+    margin = max(clearance(t, t - s.t_start), STEP_SHARE * abs(s.history.t - t_old))
     _take_sides(d, s, t - s.direction * min(margin, abs(t - t_old)), t)
     d.t_seen, d.branch, d.is_due = t + s.direction * margin, math.nan, False
     d.t_after = inside(s, d.t_seen)
@@ -236,19 +249,34 @@ def _halve(d: Discontinuities, s: State) -> None:
         d.f_before, d.f_middle = d.f_middle, d.f_before
 
 
+@kernel
+def _has_other_branches(d: Discontinuities, s: State) -> bool:
+    """Whether the graph shows a switch between the two sides."""
+    if not d.branches:
+        return False
+    return _differ(_branch(d, s, d.t_before, d.y_before), _branch(d, s, d.t_after, d.y_after))
+
+
 @entry_point
 def after_failure(d: Discontinuities, s: State) -> None:
-    """Look for a jump in an opaque f, on the way to the prediction."""
+    """Look for a jump in the values of f, on the way to the prediction."""
     d.t_before, d.t_after = inside(s, s.history.t), inside(s, s.trial.t)
-    if not d.is_opaque or d.has_warned or (d.t_fixed - d.t_before) * (d.t_after - d.t_fixed) >= 0.0:
+    if d.has_warned or (d.t_fixed - d.t_before) * (d.t_after - d.t_fixed) >= 0.0:
         return
     copy(row(s, 0), d.y_before, s.block_packs)
     copy(s.trial.predicted, d.y_after, s.block_packs)
+    if _has_other_branches(d, s):
+        return
     _does_f_jump(d, s)
-    least = max(SMOOTH * _gap(s, d.f_before, d.f_after), CULPABLE / abs(s.trial.h))
+    gap, width, persisted = _gap(s, d.f_before, d.f_after), abs(s.trial.h), 0
+    least = max(SMOOTH * gap, CULPABLE / width)
     for _ in range(HALVINGS):
-        if not _gap(s, d.f_before, d.f_after) > least:
+        if not gap > least:
+            return
+        if persisted >= PERSISTENT and gap * width < UNRESOLVED:
+            d.t_fixed = d.t_after
+            _ask_python(d, s, Cause.HIDDEN_SWITCH, row(s, 0))
             return
         _halve(d, s)
-    d.t_fixed = d.t_after
-    _ask_python(d, s, Cause.SWITCH, row(s, 0))
+        gap, before, width = _gap(s, d.f_before, d.f_after), gap, 0.5 * width
+        persisted = persisted + 1 if gap > KEPT_SHARE * before else 0

@@ -15,14 +15,11 @@ from ..._equations.difference_tangents import (
     estimate_slope,
     parameter_of,
 )
-from ..._equations.interface import call_for_difference
-from ..._equations.precision import measure_precision
 from ..._native.datatypes import Pack, Packs
 from ..._native.kernels import cold_kernel, entry_point, kernel
 from ..._native.simd import ZERO, larger, largest, magnitude, power_of_two_below, square, total
-from ..._native.vectors import ROUNDOFF, copy, irregular
 from ..core.state import LEAST_ATOL, State
-from ..methods.jacobian import solve
+from .noise import effect_on_step, estimate_noise, likely_step
 from .tolerances import NOISE, normal_increment, relative_rate, scale_of
 
 USUAL = 0.25  # the part of the noise, which is a worst case, to plan for
@@ -35,22 +32,7 @@ PENALTY = 100.0  # a σ that has only that in its favour must be this much bette
 CHECK_INTERVAL = 16  # attempted steps, while σ has its normal length
 REDUCTION, MAX_REDUCTIONS = 8.0, 24  # the ratio of the values of σ that are tried, and their number
 RECOVERY = 2.0  # of the bound on a scale, at each check that passes
-FADING = 0.8  # of the terms that were seen before, in each attempt
 LEAST_CHANGE = 1e-12  # relative; a smaller one has too few digits
-SINGLE_ORDER = 2  # the least for single precision, where the first order leaves three digits
-FIRST_STEPS = 0.01  # at a start, the part of the time scale that they are taken to cover
-
-
-@kernel
-def _likely_step(source: DifferenceTangents, s: State) -> float:
-    if s.control.started:
-        return s.trial.h
-    rate = ZERO
-    for i in range(s.block_packs):
-        size = magnitude(source.y[i]) + source.thresholds[i]
-        rate = larger(magnitude(source.f[i]) / size, rate)
-    span = abs(s.stops.t - s.history.t)
-    return FIRST_STEPS * min(1.0 / largest(rate), span if span < math.inf else 1.0)
 
 
 @kernel
@@ -69,40 +51,6 @@ def _resolving_increment(source: DifferenceTangents, s: State, block: int, noise
     if block <= source.parameter_count:
         rate = max(rate, 1.0 / max(abs(parameter_of(source, block)), source.sizes[block]))
     return min(USUAL * noise * largest(needed), source.relative_increment / rate)
-
-
-@kernel
-def _effect(s: State, error: Packs, gamma: float, is_implicit: bool) -> Packs:
-    """What an error in f does to a step."""
-    for i in range(s.block_packs):
-        error[i] *= gamma
-    if is_implicit:
-        solve(s, error, s.trial.update)
-    elif s.inverse_mass:
-        s.inverse_mass.solve(s.inverse_mass, error, s.trial.update)
-    else:
-        copy(error, s.trial.update, s.block_packs)
-    return s.trial.update
-
-
-@cold_kernel
-def _estimate_noise(source: DifferenceTangents, s: State, gamma: float, is_implicit: bool) -> None:
-    """The terms of f show in |J|·|y|, which a difference in an irregular direction samples."""
-    equations, turn = s.equations, s.counts.steps + s.counts.rejected
-    share = math.sqrt(equations.precision.roundoff)
-    for k in range(s.n):
-        equations.argument.scalars[k] = source.y.scalars[k] * (1.0 + share * irregular(k + turn))
-    call_for_difference(equations, source.t, source.shifted)
-    for i in range(s.block_packs):
-        sampled = magnitude(source.shifted[i] - source.f[i]) / share + magnitude(source.f[i])
-        source.terms[i], source.noise[i] = larger(sampled, FADING * source.terms[i]), ZERO
-    for pattern in range(2):  # with one choice of signs alone, the effects might cancel
-        for k in range(s.n):
-            sign = math.copysign(1.0, irregular(k) if pattern else 1.0)
-            source.error.scalars[k] = sign * source.terms.scalars[k]
-        effect = _effect(s, source.error, gamma, is_implicit)
-        for i in range(s.block_packs):
-            source.noise[i] = larger(magnitude(effect[i]), source.noise[i])
 
 
 @cold_kernel
@@ -134,7 +82,7 @@ def _assess(
     """
     error, rounding = source.error, s.equations.precision.roundoff / sigma
     estimate_error(source, s.equations, block, sigma, error)
-    effect = _effect(s, error, gamma, is_implicit)
+    effect = effect_on_step(s, error, gamma, is_implicit)
     size = _measure(source, s, block, effect, 1.0, 0.0)
     allowed = NEGLIGIBLE if is_long else ALLOWED
     is_acceptable = _measure(source, s, block, effect, allowed, NOISY * rounding) <= 1.0
@@ -144,7 +92,7 @@ def _assess(
     if is_acceptable:
         return True, whole
     estimate_slope(source, s.equations, block, sigma, error)
-    slope = _measure(source, s, block, _effect(s, error, gamma, is_implicit), 1.0, 0.0)
+    slope = _measure(source, s, block, effect_on_step(s, error, gamma, is_implicit), 1.0, 0.0)
     return False, PENALTY * whole if size <= NEARLY_LINEAR * slope else math.inf
 
 
@@ -177,26 +125,14 @@ def _set_atol(source: DifferenceTangents, s: State, block: int, noise: float) ->
         atol[k] = s.history.least_atol[k] = scaled + least  # its sign needs no safeguard
 
 
-@kernel
-def _allow_for_precision(source: DifferenceTangents, s: State) -> None:
-    """A difference of order k balances its two errors at an increment of u^(1/(k + 1))."""
-    measure_precision(s.equations, s.counts.steps, source.t, source.y, source.f)
-    roundoff = s.equations.precision.roundoff
-    source.order, source.relative_increment = source.usual_order, source.usual_increment
-    if roundoff > ROUNDOFF:
-        source.order = max(source.order, SINGLE_ORDER)
-        source.relative_increment = roundoff ** (1.0 / (source.order + 1))
-
-
 @entry_point
 def calibrate(source: DifferenceTangents, s: State, block: int, gamma: float) -> None:
     """Choose the block's σ and atol, for a step that multiplies f by about γ."""
     is_implicit = gamma != 0.0
     if not is_implicit:
-        gamma = _likely_step(source, s)
+        gamma = likely_step(source, s)
     if block == 1:
-        _allow_for_precision(source, s)
-        _estimate_noise(source, s, gamma, is_implicit)
+        estimate_noise(source, s, gamma, is_implicit)
     rate = relative_rate(source, s, block, 0.0)
     source.scale = scale_of(source, block, rate)
     normal = normal_increment(source, block, rate, source.relative_increment)

@@ -11,10 +11,11 @@ from . import functions as f
 from . import nodes
 from .breakpoints import following, mixed
 from .linearisation import Linearisation, Variables, linearise, rewritten
-from .nodes import Node, Real, Shape, needed_for, varies
+from .nodes import Node, Real, Shape, needed_for, select, varies
 from .program import Program
 
 _COMPARISONS = nodes.less, nodes.less_equal
+_MAY_JUMP = f.remainder, f.atan2, nodes.divide
 
 
 def _is_switch(node: Node) -> bool:
@@ -28,18 +29,29 @@ def _argument(switch: Node) -> Real:
     return nodes.divide(*switch.operands) if switch.op is f.floor_divide else switch.operands[0]
 
 
-def _without_remainder(node: Node) -> Real:
-    if node.op is not f.remainder:
+def _with_own_switch(node: Node) -> Real:
+    """Written with a comparison or a staircase, if it can jump without one."""
+    if node.op not in _MAY_JUMP or not varies(node):
         return node
     a, b = node.operands
-    return a - b * f.floor_divide(a, b)
+    if node.op is f.remainder:
+        return a - b * f.floor_divide(a, b)
+    if node.op is f.atan2:
+        return select(a < 0.0, -f.atan2(abs(a), b), f.atan2(abs(a), b))
+    if varies(b) and b.op is nodes.absolute:  # as in x/|x|
+        [x] = b.operands
+        return select(x < 0.0, -(a / x), a / x)
+    return node
+
+
+def _with_all_switches(results: Sequence[Real]) -> Sequence[Real]:
+    may_jump = any(x.op in (f.remainder, f.atan2, nodes.absolute) for x in needed_for(results))
+    return rewritten(results, _with_own_switch) if may_jump else results
 
 
 def branch_program(results: Sequence[Real], variables: Variables) -> Program | None:
     """It gives one number, which changes whenever such a switch does. None if there is none."""
-    graph = needed_for(results)
-    if any(node.op is f.remainder for node in graph):
-        graph = needed_for(rewritten(results, _without_remainder))
+    graph = needed_for(_with_all_switches(results))
     leaves = (x for x in graph if not x.operands and x.op is not nodes.time)
     moved = following(graph, (x for x in leaves if variables.column(x) is not None))
     switches = [node for node in graph if node in moved and _is_switch(node)]
@@ -66,6 +78,6 @@ def held(results: Sequence[Real], variables: Variables) -> Held:
         switches.append(node)
         return nodes.selection(nodes.equal(given, given), given, node)
 
-    values = rewritten(rewritten(results, _without_remainder), hold)
+    values = rewritten(_with_all_switches(results), hold)
     arguments = [_argument(switch) for switch in switches]
     return Held(len(switches), linearise(arguments, variables, leading=[*values, *switches]))

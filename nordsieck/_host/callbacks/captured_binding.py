@@ -1,5 +1,7 @@
 """A captured function, bound to the struct through which the engine calls."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -79,10 +81,10 @@ class CapturedBinding(Binding):
     def _hold(self, reads: Any) -> None:
         self._held, self.reads.table = reads, reads and address_of_bytes(reads[0])
 
-    def reads_with(self, values: tuple[Any, ...]) -> Any:
-        """What it would read with these args, which must suit the present graph."""
+    def reader(self, values: tuple[Any, ...]) -> Callable[[], Any]:
+        """What tells, now or later, all that the present graph would read with these args."""
         assert self.capture
-        return self.capture.refresh(self._function, values)
+        return partial(self.capture.refresh, self._function, values)
 
     def short_reads(self) -> list[bytes]:
         """The present values of all that it reads, but for long tables."""

@@ -17,41 +17,50 @@ from ..callbacks.binding import Binding, call_aside
 from ..callbacks.captured_binding import CapturedBinding, Runner
 
 INCREMENT = ROUNDOFF ** (1 / 3)  # relative; it balances the two errors of a central difference
-SMALL = 1e-3  # a variable below this may act on its own scale, or on that of 1
+KINK = 1e-2  # a relative difference between the slopes on the two sides
 NOISE = 30.0  # roundings
 
 Function = Callable[[np.ndarray], np.ndarray]
 
 
 class _Differences:
-    def __init__(self, function: Function, x: np.ndarray) -> None:
+    def __init__(self, function: Function, x: np.ndarray, allows_kinks: bool) -> None:
+        self._allows_kinks = allows_kinks
         self._function, self._x, self._value = function, x, function(x.copy())
-        self._sizes = np.where(abs(x) < SMALL, 1.0, abs(x))
+        self._sizes = np.maximum(abs(x), 1.0)  # a small one may act on its own scale, or on this
 
     def _moved(self, places: Any, steps: Any) -> np.ndarray | None:
         """None outside the domain, or if the result has another length there."""
         x = self._x.copy()
         x[places] += steps
-        with suppress(ArithmeticError, LookupError, ValueError, RuntimeWarning):
+        with suppress(ArithmeticError, AssertionError, LookupError, ValueError, RuntimeWarning):
             value = self._function(x)
             return value if value.shape == self._value.shape and np.isfinite(value).all() else None
         return None
 
     def _slope(self, j: int, step: float) -> np.ndarray | None:
+        """From zero, where domains end, it is taken only upward."""
         step = (self._x[j] + step) - self._x[j]
-        ahead, behind = self._moved(j, step), self._moved(j, -step)
-        if ahead is not None and behind is not None:
-            return (ahead - behind) / (2.0 * step)
-        if ahead is not None:
-            return (ahead - self._value) / step
-        return None if behind is None else (self._value - behind) / step
+        sides = [(self._moved(j, h), h) for h in (step, -step if self._x[j] else 2.0 * step)]
+        slopes = [(value - self._value) / h for value, h in sides if value is not None]
+        if len(slopes) < 2:
+            return slopes[0] if slopes else None
+        first, second = slopes
+        slope = 0.5 * (first + second) if self._x[j] else 2.0 * first - second
+        if self._allows_kinks:
+            return slope
+        smooth = KINK * abs(slope) + self._noise(step) + step / KINK  # the last for curvature
+        return np.where(abs(first - second) <= smooth, slope, np.nan)
+
+    def _noise(self, step: float) -> np.ndarray:
+        return NOISE * ROUNDOFF * abs(self._value) / step
 
     def _column(self, j: int) -> np.ndarray:
         """The long difference stands where the short one, for all its noise, bears it out."""
         long, step = self._slope(j, INCREMENT * self._sizes[j]), INCREMENT * abs(self._x[j])
-        short = self._slope(j, step) if 0.0 < abs(self._x[j]) < SMALL else None
+        short = self._slope(j, step) if 0.0 < abs(self._x[j]) < 1.0 else None
         if long is not None and short is not None:
-            noise = NOISE * ROUNDOFF * (abs(self._value) + abs(long)) / step
+            noise = self._noise(step) + NOISE * ROUNDOFF * abs(long) / step
             return np.where(abs(long - short) <= noise, long, short)
         found = short if long is None else long
         return np.full_like(self._value, np.nan) if found is None else found
@@ -76,10 +85,10 @@ class _Differences:
         return sparse.coo_array((np.concatenate(entries), places), (self._value.size, self._x.size))
 
 
-def by_differences(function: Function, x: np.ndarray) -> Any:
-    """The Jacobian, as a sparse array. It has NaN where the function is defined on neither side."""
+def by_differences(function: Function, x: np.ndarray, allows_kinks: bool = True) -> Any:
+    """The Jacobian, as a sparse array. It has NaN where there is no slope."""
     with np.errstate(all="ignore"):
-        return _Differences(function, x).matrix()
+        return _Differences(function, x, allows_kinks).matrix()
 
 
 def run_program(

@@ -40,8 +40,14 @@ class Tangents:
         source.parameters, source.parameter_count = address_of(parameters), parameters.size
         _, source.usual_order, source.usual_increment = next(x for x in SCHEMES if rtol >= x[0])
         equations.workspace.provide(source)
+        self._increments = equations.workspace.per_block(source.increments)[1:]
         equations.struct.tangents = address_of(source)
         self.follow_captures()
+
+    def noise_factors(self) -> np.ndarray:
+        """For each block, the rounding error in its right-hand side over that in f."""
+        source = self.struct
+        return (source.usual_increment if source.is_exact else source.order) / self._increments
 
     def mix(self, mixtures: np.ndarray) -> None:
         """Have each block follow a row of changes in all the parameters. Only a graph can."""

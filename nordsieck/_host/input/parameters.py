@@ -89,4 +89,15 @@ def read_parameters(args: tuple[Any, ...]) -> tuple[Form, np.ndarray]:
         raise ValueError(f"{needs}.")
     if not np.isfinite(values).all():
         raise ValueError("Derivatives need finite parameters in `args`.")
+    if dataclasses.is_dataclass(given):
+        _require_rebuilding(given, form.rebuilt(values))
     return form, values
+
+
+def _require_rebuilding(given: Any, rebuilt: Any) -> None:
+    for name in (field.name for field in dataclasses.fields(given)):
+        if not np.array_equal(getattr(given, name, None), getattr(rebuilt, name, None)):  # type: ignore[arg-type]
+            raise ValueError(
+                "A dataclass in `args` is made again from its fields for derivatives, and "
+                f"{name!r} then has another value. Leave fields as they are given, or pass a dict."
+            )

@@ -66,6 +66,9 @@ class Workspace:
         """A view with a row of n for the state, and for each of its sensitivities."""
         return self.rows(pointer).reshape(-1, self.block_width)[:, : self.n]
 
+    def per_block(self, pointer: Any) -> np.ndarray:
+        return self._view(pointer, self._lengths[Axis.BLOCKS])
+
     def vector(self, pointer: Any) -> np.ndarray:
         """A view of the n components that a field points to."""
         return self._view(pointer, self.n)

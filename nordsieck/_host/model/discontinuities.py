@@ -21,7 +21,7 @@ from .consistent_start import Unsolvable
 from .events import EventFunctions
 from .jumps import Schedule
 from .slopes import Slopes
-from .switches import NoDerivative, captured_switches, check_opaque_switch
+from .switches import NoDerivative, Point, captured_switches, check_hidden_switch
 from .transitions import Transition, crossing_delay
 
 ROUTINES = (
@@ -31,9 +31,9 @@ ROUTINES = (
 OFF_ROOT = 1e-4  # of the run: if g would need longer than this to reach zero, it has jumped there
 
 ROOT_AT_REST = "an event with an `action` only touches zero, or jumps across it"
-AT_ONCE = "two actions come at once, which a small change would part"
+AT_ONCE = "two changes of y come at once, which a small change would part"
 STAIRS = "`fun` rounds y into more steps than can be followed"
-NOT_FINITE = "a jump, an action or a switch has no finite derivative"
+NOT_FINITE = "a jump, an action or a switch has no derivative there, or the jumps change places"
 
 
 class Discontinuities:
@@ -59,6 +59,9 @@ class Discontinuities:
         equations.workspace.provide(struct)
         self._hook = hook(self._cross, state.n)
         struct.hook = address_of(self._hook.struct)
+        for routine in ROUTINES:
+            setattr(struct, routine.__name__, build(routine).address)
+        state.discontinuities = address_of(struct)
         struct.has_moving_jumps = bool(schedule and (schedule.may_move or state.lower_bounds))
         self.follow_captures()
 
@@ -71,17 +74,10 @@ class Discontinuities:
                 self._branches = Runner(binding.reads)
                 self._branches.load(program)
                 struct.branches = address_of(self._branches.struct)
-        has_actions = bool(self._events and any(self._events.actions))
-        may_jump = struct.is_opaque or struct.branches or struct.has_moving_jumps or has_actions
-        self._state.discontinuities = NULL
-        if may_jump or self._state.lower_bounds:
-            for routine in ROUTINES:
-                setattr(struct, routine.__name__, build(routine).address)
-            self._state.discontinuities = address_of(struct)
 
     def _cross(self, t: float, unused: np.ndarray) -> bool:
         struct, blocks = self.struct, self._equations.workspace.blocks(self.struct.row)
-        causes = self._jumps, self._actions, self._switches, self._crowd
+        causes = self._jumps, self._actions, self._switches, self._crowd, self._hidden_switch
         try:
             with np.errstate(all="ignore"):
                 for transition in causes[Cause(struct.cause)](t, blocks[0].copy()):
@@ -98,19 +94,18 @@ class Discontinuities:
             pass  # the run is about to fail, and will say why
         return True
 
-    def _side(self, t: float, pointer: object) -> tuple[float, np.ndarray]:
-        return t, self._equations.workspace.vector(pointer).copy()
+    def _sides(self) -> tuple[Point, Point]:
+        struct, vector = self.struct, self._equations.workspace.vector
+        before, after = vector(struct.y_before).copy(), vector(struct.y_after).copy()
+        return (struct.t_before, before), (struct.t_after, after)
 
     def _switches(self, t: float, y: np.ndarray) -> Iterator[Transition]:
-        struct, binding = self.struct, self._equations.binding
-        sides = (
-            self._side(struct.t_before, struct.y_before),
-            self._side(struct.t_after, struct.y_after),
-        )
-        if struct.is_opaque:
-            check_opaque_switch(self._slopes, *sides, self._parameters)
-        else:
-            yield from captured_switches(binding, self._slopes, *sides, self._variables)  # type: ignore[arg-type]
+        binding: Any = self._equations.binding
+        return captured_switches(binding, self._slopes, *self._sides(), self._variables)
+
+    def _hidden_switch(self, t: float, y: np.ndarray) -> Iterator[Transition]:
+        check_hidden_switch(self._slopes, *self._sides(), self._parameters)
+        yield from ()
 
     def _crowd(self, t: float, y: np.ndarray) -> Iterator[Transition]:
         if self._equations.binding.capture.rounds_state:  # type: ignore[attr-defined]
@@ -120,17 +115,20 @@ class Discontinuities:
     def _jumps(self, t: float, y: np.ndarray) -> Iterator[Transition]:
         """f is taken as it is before the stop. If it switches there, that comes afterwards."""
         assert self._schedule
-        inside, n = self.struct.t_before, y.size
+        inside = min(max(self.struct.t_before, self._state.stops.low), self._state.stops.high)
+        delays: list[np.ndarray] = []
         for after, matrix, by_parameters in self._schedule.linearised(y, self._parameters):
             slopes = [self._slopes.at(inside, side, is_before=True) for side in (y, after)]
-            yield Transition.of_map(matrix, *slopes, np.r_[np.zeros(n), by_parameters])  # type: ignore[call-arg]
-            y = after
+            yield Transition.of_map(matrix, *slopes, np.r_[0.0 * y, by_parameters])  # type: ignore[call-arg]
+            y, delays = after, [*delays, by_parameters]
         yield from self._projection(y)
+        if self._schedule.has_function_at_stop and not np.allclose(delays, delays[:1], 1e-6, 1e-9):
+            raise NoDerivative(AT_ONCE)
 
     def _actions(self, t: float, y: np.ndarray) -> Iterator[Transition]:
         struct, events = self.struct, self._events
         assert events
-        arriving = self._slopes.at(*self._side(struct.t_before, struct.y_before), True)
+        arriving = self._slopes.at(*self._sides()[0], is_before=True)
         due = [k for k, member in enumerate(events.members) if member.is_due]
         delay, *others = [self._delay(k, t, y, arriving) for k in due]
         matrix = None
@@ -142,6 +140,9 @@ class Discontinuities:
         yield from self._projection(y)
         if others and not np.allclose(others, delay, 1e-6, 1e-9 * abs(delay).max()):
             raise NoDerivative(AT_ONCE)
+        if struct.is_opaque:
+            sides = (struct.t_before, y), (struct.t_after, y)
+            check_hidden_switch(self._slopes, *sides, self._parameters)
 
     def _kept_rows(self) -> Any:
         """The derivatives of p and t themselves."""
@@ -160,9 +161,10 @@ class Discontinuities:
         return delay
 
     def _slope_after(self, t: float, y: np.ndarray) -> np.ndarray:
-        """On the side of any switch for which y sets out."""
-        later = self.struct.t_after
-        return self._slopes.at(later, y + (later - t) * self._slopes.at(t, y))
+        """On the side of any switch for which y sets out. One in an opaque f is taken as fixed."""
+        struct = self.struct
+        moved = y + (struct.t_after - t) * self._slopes.at(t, y)
+        return self._slopes.at(struct.t_before if struct.is_opaque else struct.t_after, moved)
 
     def _projection(self, y: np.ndarray) -> Iterator[Transition]:
         """What is raised to its bound stays there under any small change."""

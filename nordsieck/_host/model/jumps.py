@@ -86,6 +86,12 @@ class Schedule:
         struct.first, struct.functions, struct.amounts = map(address_of, arrays)
         struct.apply = build(apply).address
 
+    @property
+    def has_function_at_stop(self) -> bool:
+        """At the next one. Then the order of the jumps there matters."""
+        first, end = self._first[self._state.stops.next :][:2]
+        return any(isinstance(change, Binding) for change in self._changes[first:end])
+
     def linearised(
         self, y: np.ndarray, parameters: np.ndarray
     ) -> Iterator[tuple[np.ndarray, Any, np.ndarray]]:
@@ -129,7 +135,9 @@ class Schedule:
         rows = np.zeros((width, parameters.size))
         if self._is_made and parameters.size:
             if self._derivatives is None:
-                self._derivatives = by_differences(self._flat, parameters.copy()).tocsr()
+                self._derivatives = by_differences(
+                    self._flat, parameters.copy(), allows_kinks=False
+                ).tocsr()
             rows = self._derivatives[place * width : (place + 1) * width].toarray()
         return rows[0], rows[1:]
 

@@ -15,6 +15,7 @@ from ..input import checks
 from ..input.shapes import Shape
 
 FINEST_RTOL = 1e-11  # for a sensitivity
+PROBE_GAIN = 100.0  # lifts the second probe well above that atol
 PROBE_SLACK = 30.0  # times the atol of y, for a probe: it has the size of all its parts together
 
 
@@ -55,11 +56,19 @@ def read_seeds(given: Any, shape: Shape, parameters: int) -> np.ndarray | None:
 
 class Sensitivities:
     def __init__(
-        self, state: State, equations: Description, parameters: np.ndarray, seeds: np.ndarray | None
+        self,
+        state: State,
+        equations: Description,
+        parameters: np.ndarray,
+        seeds: np.ndarray | None,
+        is_endless: bool,
     ) -> None:
+        """The noise of differences adds up along a conserved sum, so an endless run has least."""
         rtol = equations.workspace.blocks(state.settings.rtol)
         rtol[1:] = np.maximum(rtol[0], FINEST_RTOL)
-        self.tangents = Tangents(equations, parameters, rtol[0].min(initial=1.0))
+        self.tangents = Tangents(
+            equations, parameters, 0.0 if is_endless else rtol[0].min(initial=1.0)
+        )
         routines = corrector.begin, corrector.complete_slope, corrector.correct
         self._struct = SensitivityCorrector(**{f.__name__: build(f).address for f in routines})
         state.sensitivity, self._seeds = address_of(self._struct), seeds
@@ -77,8 +86,8 @@ class Sensitivities:
 class Probes:
     """The sensitivities of an adjoint run, each in a direction that mixes many.
 
-    The first changes every initial value and parameter in proportion to its size. The second
-    changes each parameter by about 1, since a tiny one may act on a larger scale.
+    The first changes every initial value and parameter in proportion to its size. A tiny parameter
+    may act on a larger scale, so the second changes each in inverse proportion to its effect on f.
     """
 
     COUNT = 2
@@ -87,11 +96,14 @@ class Probes:
         turns = np.arange(1.0, n + parameters + 1)
         self._uneven = np.sin(turns * turns) / 2 + np.sign(np.sin(turns * turns))
         self.seeds, self.mixtures = np.zeros((self.COUNT, n)), np.zeros((self.COUNT, parameters))
-        self.mixtures[1] = self._uneven[n:][::-1]
 
-    def aim(self, sizes: np.ndarray, parameters: np.ndarray) -> None:
-        self.seeds[0] = self._uneven[: sizes.size] * sizes
-        self.mixtures[0] = self._uneven[sizes.size :] * abs(parameters)
+    def aim(self, sizes: np.ndarray, parameters: np.ndarray, effects: np.ndarray) -> None:
+        """``effects`` are the relative changes in y for a unit of each; zero if none was seen."""
+        by_state, by_parameter = self._uneven[: sizes.size], self._uneven[sizes.size :]
+        self.seeds[0], self.mixtures[0] = by_state * sizes, by_parameter * abs(parameters)
+        unseen = np.where(parameters, abs(parameters), 1.0)
+        scales = np.where(effects, 1.0 / np.maximum(effects, 1.0), unseen)
+        self.mixtures[1] = PROBE_GAIN * by_parameter[::-1] * scales
 
     @property
     def directions(self) -> np.ndarray:

@@ -1,5 +1,6 @@
 """y', at a point that Python chooses."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,10 @@ class Slopes:
         return y if self._lower is None else np.maximum(y, self._lower)
 
     def fun(self, t: float, y: np.ndarray) -> np.ndarray:
-        return call_aside(self._equations.binding.struct, t, self.feasible(y))[: y.size]
+        """NaN outside its domain."""
+        with suppress(ArithmeticError, AssertionError, ValueError):
+            return call_aside(self._equations.binding.struct, t, self.feasible(y))[: y.size]
+        return np.full_like(y, np.nan)
 
     def from_fun(self, f: np.ndarray, y: np.ndarray) -> np.ndarray:
         """With constraints, only M·y' is right."""

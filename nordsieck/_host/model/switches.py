@@ -10,8 +10,10 @@ from ..equations.partials import run_program
 from .slopes import Slopes
 from .transitions import Transition, crossing_delay
 
-NUDGE = 1e-7  # relative, of the parameters
-VISIBLE = 1e-5  # a jump in a component of f, beside its size
+NUDGE = 1e-4  # relative, of the parameters and of y
+VISIBLE = 1e-6  # a jump in a component of f, beside the size of its terms; less may be rounding
+HALTED, HALVINGS = 0.1, 40  # the part of a speed, or of a jump, that counts as none
+TOGETHER = 1e-9  # a relative difference between delays
 RESTING = 1e-6  # of the rate at which a surface was reached: a slower return does not count
 
 Point = tuple[float, np.ndarray]
@@ -26,15 +28,15 @@ GRAZING = "y only touches a switch of `fun`"
 ALGEBRAIC = "`fun` switches on an algebraic variable, or in two ways at once in a system with them"
 TOO_LARGE = "`fun` switches, and has no derivative that the capture can take"
 UNSEEN = (
-    "`fun` jumps at a time that depends on y or on the parameters, and was not captured. Use "
-    "`jit=True`, or make the change with `jumps` or an event's `action`"
+    "`fun` jumps at a time that depends on y or on the parameters, by a switch that was not "
+    "captured. Write it with `if` and use `jit=True`; or use `jumps`, or an event's `action`"
 )
 
 
 def captured_switches(
     binding: CapturedBinding, slopes: Slopes, before: Point, after: Point, variables: Variables
 ) -> Iterator[Transition]:
-    """One for each switch that changes by itself. They are let go one after another."""
+    """For the switches that change by themselves. Those that could part are let go in turn."""
     held = binding.capture.held(variables) if binding.capture else None
     if held is None:
         raise NoDerivative(TOO_LARGE)
@@ -55,11 +57,23 @@ def captured_switches(
         yield from _with_constraints(slopes, arriving, before, after, gradients)
         return
     given[changed] = old[changed]
-    for k, gradient in zip(changed, gradients, strict=True):
-        given[k] = np.nan
+    for group in _by_delay([crossing_delay(gradient, arriving)[0] for gradient in gradients]):
+        given[changed[group]], gradient = np.nan, gradients[group[0]]
         earlier, slope = slope, slopes.from_fun(run(after, given)[0], after[1])
         if gradient[:-1].any() and (earlier != slope).any():
             yield _transition(gradient, arriving, earlier - slope)
+
+
+def _by_delay(delays: list[np.ndarray]) -> list[list[int]]:
+    """The indices of those that are equal, and so stay together under any change."""
+    groups: list[list[int]] = []
+    for k, delay in enumerate(delays):
+        same = [group for group in groups if np.allclose(delays[group[0]], delay, TOGETHER, 0.0)]
+        if same:
+            same[0].append(k)
+        else:
+            groups.append([k])
+    return groups
 
 
 def _transition(gradient: np.ndarray, arriving: np.ndarray, shift: np.ndarray) -> Transition:
@@ -80,37 +94,49 @@ def _with_constraints(
     if not any(gradient[:-1].any() for gradient in gradients):
         return
     is_algebraic = any(g[: arriving.size] @ slopes.start.algebraic for g in map(abs, gradients))
-    if is_algebraic or not np.allclose(delays, delays[0], 1e-9, 0.0):
+    if is_algebraic or len(_by_delay(delays)) > 1:
         raise NoDerivative(ALGEBRAIC)
-    t, y = after
-    y = slopes.start.settle(t, y)[0] if np.array_equal(y, before[1]) else y
-    yield _transition(gradients[0], arriving, arriving - slopes.from_fun(slopes.fun(t, y), y))
+    if np.array_equal(after[1], before[1]):  # at a stop, where y may just have jumped
+        near, far = slopes.start.settle(*before, is_before=True)[0], slopes.start.settle(*after)[0]
+        arriving, after = slopes.from_fun(slopes.fun(before[0], near), near), (after[0], far)
+    leaving = slopes.from_fun(slopes.fun(*after), after[1])
+    yield _transition(gradients[0], arriving, arriving - leaving)
 
 
-def check_opaque_switch(
+def _is_steep_in_y(slopes: Slopes, before: Point, far: np.ndarray, k: int) -> bool:
+    """Whether component k of f changes on the way to that state, but without a jump."""
+    t, near = before
+    f_near, f_far = slopes.fun(t, near)[k], slopes.fun(t, far)[k]
+    whole = abs(f_far - f_near)
+    for _ in range(HALVINGS):
+        middle = 0.5 * (near + far)
+        f = slopes.fun(t, middle)[k]
+        if abs(f - f_near) > abs(f_far - f):
+            far, f_far = middle, f
+        else:
+            near, f_near = middle, f
+    return bool(abs(f_far - f_near) < HALTED * whole and whole > HALTED * abs(f_near))
+
+
+def check_hidden_switch(
     slopes: Slopes, before: Point, after: Point, parameters: np.ndarray
 ) -> None:
-    """A jump in an f without a graph does no harm if it is at a fixed time."""
+    """A jump does no harm if it lies between the same two times, whatever y and p are."""
     f_before, f_after = slopes.fun(*before), slopes.fun(*after)
-    jump = abs(f_after - f_before)
-    half = np.where(jump > VISIBLE * (abs(f_before) + abs(f_after)), 0.5 * jump, np.inf)
-
-    def has_moved() -> bool:
-        """Each time is given the other side's y."""
-        changes = (
-            slopes.fun(before[0], after[1]) - f_before,
-            slopes.fun(after[0], before[1]) - f_after,
-        )
-        return bool((np.abs(changes) > half).any())
-
-    if np.isinf(half).all():
-        return
-    nominal = parameters.copy()
+    jump, nominal = abs(f_after - f_before), parameters.copy()
+    nearby = before[1] * (1.0 + NUDGE * np.sin(np.arange(1.0, jump.size + 1)))
+    terms = np.nan_to_num(abs(slopes.fun(before[0], nearby) - f_before)) / NUDGE
+    half = 0.5 * jump * (jump > VISIBLE * (abs(f_before) + abs(f_after) + terms))
+    is_halted = (abs(f_before) > half) & (f_before * f_after <= HALTED * f_before**2) & (half > 0)
+    if is_halted.any() and _is_steep_in_y(
+        slopes, before, after[1], int(np.argmax(is_halted * half))
+    ):
+        return  # y stays within such a change, where J accounts for it
     nudges = NUDGE * np.where(nominal, nominal, 1.0) * (1.5 + np.sin(np.arange(nominal.size)))
     try:
-        for sign in 0.0, 1.0, -1.0:
-            parameters[:] = nominal + sign * nudges * ((nominal != 0.0) | (sign > 0.0))
-            if has_moved():
+        for moves in (0.0 * nudges, nudges) if half.any() else ():
+            parameters[:] = nominal + moves
+            if (abs(slopes.fun(after[0], before[1]) - slopes.fun(*before)) < half).any():
                 raise NoDerivative(UNSEEN)
     finally:
         parameters[:] = nominal
