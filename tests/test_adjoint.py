@@ -134,6 +134,25 @@ def test_a_parameter_with_a_strong_effect_does_not_hide_one_at_zero(affinity, am
     assert_allclose(found[:2], [-0.25 / affinity, -2 * np.pi / (1 + 4 * np.pi**2)], rtol=1e-3)
 
 
+@pytest.mark.parametrize("rtol", [1e-4, 1e-8])
+def test_a_parameter_at_zero_is_followed_from_a_state_at_zero(rtol):
+    def fun(t, y, p):
+        return [1 - p[0] * y[0] + p[1] * np.sin(5 * t)]
+
+    found = backward(fun, (0, 5), [0], [1, 0], [[1]], t_eval=[5], jit=True, rtol=rtol)
+    exact = (np.sin(25) - 5 * np.cos(25) + 5 * np.exp(-5)) / 26
+    assert_allclose(found[1], exact, rtol=max(100 * rtol, 1e-4))
+
+
+def test_a_tiny_parameter_that_acts_only_late_is_followed():
+    def fun(t, y, p):
+        return [1 - y[0] + (p[0] * np.sin(5 * t) if t > 4 else 0.0)]
+
+    found = backward(fun, (0, 5), [1], [1e-8], [[1]], t_eval=[5], jit=True, rtol=1e-7, atol=1e-9)
+    late, early = (np.sin(5 * t) - 5 * np.cos(5 * t) for t in (5, 4))
+    assert_allclose(found[0], (late - early / np.e) / 26, rtol=1e-4)
+
+
 def test_a_pullback_that_solves_again_has_the_problem_as_it_was(monkeypatch):
     monkeypatch.undo()
     p, inflow = np.array([1.0, 1.0]), {"scale": 1.0}

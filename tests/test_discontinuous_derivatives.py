@@ -189,6 +189,16 @@ def test_a_fixed_switch_or_a_kink_needs_no_capture(stops):
     )
 
 
+@pytest.mark.parametrize(
+    "fun",
+    [lambda t, y, p: np.clip(1e3 * (p - y), -1, 1), lambda t, y, p: -1e3 * p * np.maximum(y, 0)],
+)
+def test_a_steep_kink_is_not_taken_for_a_jump(fun):
+    with warnings.catch_warnings(action="error"):
+        result = solve_ivp(fun, (0, 5), [3.0], args=(1.0,), sensitivity="p", jit=False)
+    assert result.success
+
+
 def test_sliding_is_warned_of():
     with pytest.warns(UserWarning, match="from both sides"):
         solve_ivp(

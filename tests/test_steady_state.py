@@ -98,6 +98,13 @@ def test_rest_at_a_state_that_repels_is_no_success():
     assert not steady_state(focus, [1e-15, 0, 1], method="bdf").success
 
 
+@pytest.mark.parametrize("jit", [False, True])
+def test_a_decay_to_zero_has_no_sensitivity(jit):
+    rest = steady_state(lambda t, y, p: -p[0] * y, [1.0], args=([2.0],), sensitivity="p", jit=jit)
+    assert rest.success
+    assert_allclose(np.c_[rest.y, rest.dy_dp], 0, atol=1e-7)
+
+
 def test_doses_constraints_and_pickling():
     def bound(t, y, p):
         return [p - y[1], y[1] + y[1] ** 2 - y[0]]

@@ -68,7 +68,7 @@ def begin_run(assembly: Assembly, y0: np.ndarray, span: float) -> None:
         run_program(binding, matrix.program, state.t_start + share * span, y0 + share * sizes)
         for share in SAMPLED
     ]
-    entries = np.fmax.reduce(np.abs(samples), initial=0.0) / sizes[matrix.rows]
+    entries = np.fmax.reduce(np.abs(samples), initial=0.0) / (abs(y0).max() or 1.0)
     effects = abs(span) * np.bincount(matrix.columns, entries, y0.size + parameters.size)
     assembly.probes.aim(sizes, parameters, effects[y0.size :])
     assembly.discontinuities.log = []

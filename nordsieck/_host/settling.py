@@ -83,7 +83,8 @@ class Settling:
         )
         units = np.ones(len(blocks))
         units[1 : 1 + parameters.size] = np.where(parameters, abs(parameters), 1.0)
-        return NOISIEST * np.maximum(sizes, sizes[0] / np.maximum(units, SMALLEST_UNIT))[:, None]
+        of_y = max(NOISIEST * sizes[0], STILL * self._tolerances(0.0 * blocks)[0].min())
+        return np.maximum(NOISIEST * sizes, of_y / np.maximum(units, SMALLEST_UNIT))[:, None]
 
     def _sizes(self, y: np.ndarray) -> np.ndarray:
         rtol, atol = map(self._workspace.vector, (self._settings.rtol, self._settings.atol))
@@ -206,24 +207,34 @@ class Settling:
         name = self._name(last.moved / self._tolerances(last.blocks))
         return Ending(False, DRIFTING.format(name, last.t), last.t)
 
-    def _column(self, now: Round, j: int, increment: float) -> np.ndarray:
+    def _column(self, t: float, y: np.ndarray, j: int, increment: float) -> np.ndarray:
         """Of J; zero where f is not defined on both sides."""
-        move = increment * (np.arange(now.f.size) == j)
-        ahead, behind = (self._fun(now.t, now.blocks[0] + sign * move) for sign in (1.0, -1.0))
+        move = increment * (np.arange(y.size) == j)
+        ahead, behind = (self._fun(t, y + sign * move) for sign in (1.0, -1.0))
         return np.nan_to_num((ahead - behind) / (2.0 * increment), posinf=0.0, neginf=0.0)
 
-    def _repelling_eigenvalue(self, now: Round, first: Round) -> complex | None:
-        """Long implicit steps damp even a mode that grows. Only what has moved is looked at."""
-        y, mass = now.blocks[0], self._integrator.assembly.equations.mass
-        places = np.flatnonzero((y != first.blocks[0]) & (y > self._lower))
-        if not 0 < places.size <= LARGEST_CHECKED:
-            return None
-        increments = INCREMENT * self._sizes(y)
+    def _fastest_growth(self, now: Round, y: np.ndarray, places: np.ndarray) -> complex:
+        """The rightmost eigenvalue among these components; zero unless it clearly grows."""
+        increments, mass = INCREMENT * self._sizes(y), self._integrator.assembly.equations.mass
         jacobian = np.transpose(
-            [self._column(now, j, increments[j])[places] for j in places.tolist()]
+            [self._column(now.t, y, j, increments[j])[places] for j in places.tolist()]
         )
         values = linalg.eigvals(jacobian, mass and mass.matrix[places][:, places].toarray())
-        least = (now.noise[0] / increments)[places].sum() + 1.0 / now.age
+        least = (now.noise[0] / increments)[places].sum()
         values = values[np.isfinite(values) & (values.real > least + NEUTRAL * abs(values))]
-        worst = values[np.argmax(values.real)] if values.size else None
-        return worst if worst is None or worst.imag else worst.real
+        worst = values[np.argmax(values.real)] if values.size else 0j
+        return worst if worst.imag else worst.real
+
+    def _repelling_eigenvalue(self, now: Round, first: Round) -> complex:
+        """Long implicit steps damp even a mode that grows. Only what has moved is looked at."""
+        y, start = now.blocks[0], first.blocks[0]
+        places = np.flatnonzero((y != start) & (y > self._lower))
+        if not 0 < places.size <= LARGEST_CHECKED:
+            return 0.0
+        value = self._fastest_growth(now, y, places)
+        if not 0.0 < value.real < 1.0 / now.age:
+            return value
+        # One that is too slow to have shown may come from the error in y alone, as past a cusp.
+        nearby = y + np.sign(start - y) * self._tolerances(now.blocks)[0]
+        change = abs(self._fastest_growth(now, nearby, places).real - value.real)
+        return value if change < STILL * value.real else 0.0

@@ -33,7 +33,7 @@ class _Differences:
         """None outside the domain, or if the result has another length there."""
         x = self._x.copy()
         x[places] += steps
-        with suppress(ArithmeticError, AssertionError, LookupError, ValueError, RuntimeWarning):
+        with suppress(Exception):
             value = self._function(x)
             return value if value.shape == self._value.shape and np.isfinite(value).all() else None
         return None
@@ -49,7 +49,8 @@ class _Differences:
         slope = 0.5 * (first + second) if self._x[j] else 2.0 * first - second
         if self._allows_kinks:
             return slope
-        smooth = KINK * abs(slope) + self._noise(step) + step / KINK  # the last for curvature
+        curvature = (1.0 + abs(self._value)) / (KINK * self._sizes[j] ** 2)
+        smooth = KINK * abs(slope) + self._noise(step) + step * curvature
         return np.where(abs(first - second) <= smooth, slope, np.nan)
 
     def _noise(self, step: float) -> np.ndarray:

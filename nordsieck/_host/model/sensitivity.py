@@ -15,7 +15,7 @@ from ..input import checks
 from ..input.shapes import Shape
 
 FINEST_RTOL = 1e-11  # for a sensitivity
-PROBE_GAIN = 100.0  # lifts the second probe well above that atol
+FAINT = 1e-2  # a relative change in y, from a whole parameter, that the first probe may overlook
 PROBE_SLACK = 30.0  # times the atol of y, for a probe: it has the size of all its parts together
 
 
@@ -86,8 +86,8 @@ class Sensitivities:
 class Probes:
     """The sensitivities of an adjoint run, each in a direction that mixes many.
 
-    The first changes every initial value and parameter in proportion to its size. A tiny parameter
-    may act on a larger scale, so the second changes each in inverse proportion to its effect on f.
+    The first changes every initial value and parameter in proportion to its size. A parameter that
+    is zero or tiny may act on a larger scale, so the second changes those of little effect by one.
     """
 
     COUNT = 2
@@ -101,9 +101,8 @@ class Probes:
         """``effects`` are the relative changes in y for a unit of each; zero if none was seen."""
         by_state, by_parameter = self._uneven[: sizes.size], self._uneven[sizes.size :]
         self.seeds[0], self.mixtures[0] = by_state * sizes, by_parameter * abs(parameters)
-        unseen = np.where(parameters, abs(parameters), 1.0)
-        scales = np.where(effects, 1.0 / np.maximum(effects, 1.0), unseen)
-        self.mixtures[1] = PROBE_GAIN * by_parameter[::-1] * scales
+        is_faint = (abs(parameters) < 1.0) & (abs(parameters) * effects < FAINT)
+        self.mixtures[1] = by_parameter[::-1] * is_faint
 
     @property
     def directions(self) -> np.ndarray:

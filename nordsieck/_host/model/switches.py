@@ -118,6 +118,14 @@ def _is_steep_in_y(slopes: Slopes, before: Point, far: np.ndarray, k: int) -> bo
     return bool(abs(f_far - f_near) < HALTED * whole and whole > HALTED * abs(f_near))
 
 
+def _slopes_on(slopes: Slopes, before: Point, after: Point, jump: np.ndarray) -> np.ndarray:
+    """Where f changes as much just outside these states as between them: a kink, and no jump."""
+    way = after[1] - before[1]
+    sides = (before, -way), (after, way)
+    changes = sum(abs(slopes.fun(t, y + move) - slopes.fun(t, y)) for (t, y), move in sides)
+    return changes >= 0.5 * jump
+
+
 def check_hidden_switch(
     slopes: Slopes, before: Point, after: Point, parameters: np.ndarray
 ) -> None:
@@ -127,6 +135,7 @@ def check_hidden_switch(
     nearby = before[1] * (1.0 + NUDGE * np.sin(np.arange(1.0, jump.size + 1)))
     terms = np.nan_to_num(abs(slopes.fun(before[0], nearby) - f_before)) / NUDGE
     half = 0.5 * jump * (jump > VISIBLE * (abs(f_before) + abs(f_after) + terms))
+    half[_slopes_on(slopes, before, after, jump)] = 0.0
     is_halted = (abs(f_before) > half) & (f_before * f_after <= HALTED * f_before**2) & (half > 0)
     if is_halted.any() and _is_steep_in_y(
         slopes, before, after[1], int(np.argmax(is_halted * half))
