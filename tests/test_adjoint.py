@@ -144,6 +144,16 @@ def test_a_parameter_at_zero_is_followed_from_a_state_at_zero(rtol):
     assert_allclose(found[1], exact, rtol=max(100 * rtol, 1e-4))
 
 
+@pytest.mark.parametrize(("strong", "other"), [(0.0, 0.0), (1e-6, 1e3)])
+def test_a_strong_parameter_at_or_near_zero_hides_no_other(strong, other):
+    def fun(t, y, p):
+        return [1e6 * (p[1] - strong) + 1 - y[0] + p[0] * np.sin(5 * t), 0.0]
+
+    options = {"t_eval": [5], "jit": True, "rtol": 1e-6, "atol": 1e-9}
+    found = backward(fun, (0, 5), [1, other], [0, strong], [[1], [0]], **options)
+    assert_allclose(found[0], (np.sin(25) - 5 * np.cos(25) + 5 * np.exp(-5)) / 26, rtol=1e-4)
+
+
 def test_a_tiny_parameter_that_acts_only_late_is_followed():
     def fun(t, y, p):
         return [1 - y[0] + (p[0] * np.sin(5 * t) if t > 4 else 0.0)]

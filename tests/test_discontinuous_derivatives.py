@@ -307,6 +307,16 @@ def test_jumps_that_a_small_change_would_put_in_another_order_are_warned_of(jump
         forward(lambda t, y, p: -y, (0, 3), [1], [2], jumps=jumps)
 
 
+@pytest.mark.parametrize(("at", "curvature"), [(20.0, 1.0), (1.0, 1e6), (0.5, 1e-6)])
+def test_a_dose_at_a_vertex_has_no_slope_and_one_at_a_kink_is_warned_of(at, curvature):
+    def solve(amount):
+        return forward(lambda t, y, p: -y, (0, 2), [0], [at], jumps=lambda p: [(1, [amount(p[0])])])
+
+    assert_allclose(solve(lambda x: curvature * (x - at) ** 2)[0, 0], 0, atol=1e-9 * curvature)
+    with pytest.warns(UserWarning, match="may be wrong"):
+        solve(lambda x: 1e4 + max(x - at, 0))
+
+
 def test_a_lag_of_zero_is_not_made_negative():
     def doses(p):
         assert p[0] >= 0

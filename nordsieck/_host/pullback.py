@@ -68,7 +68,8 @@ def begin_run(assembly: Assembly, y0: np.ndarray, span: float) -> None:
         run_program(binding, matrix.program, state.t_start + share * span, y0 + share * sizes)
         for share in SAMPLED
     ]
-    entries = np.fmax.reduce(np.abs(samples), initial=0.0) / (abs(y0).max() or 1.0)
+    reach = np.where(abs(y0) > atol / rtol, abs(y0), abs(y0).max() or 1.0)  # one at zero will grow
+    entries = np.fmax.reduce(np.abs(samples), initial=0.0) / reach[matrix.rows]
     effects = abs(span) * np.bincount(matrix.columns, entries, y0.size + parameters.size)
     assembly.probes.aim(sizes, parameters, effects[y0.size :])
     assembly.discontinuities.log = []

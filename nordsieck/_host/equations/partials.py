@@ -38,20 +38,26 @@ class _Differences:
             return value if value.shape == self._value.shape and np.isfinite(value).all() else None
         return None
 
-    def _slope(self, j: int, step: float) -> np.ndarray | None:
-        """From zero, where domains end, it is taken only upward."""
+    def _two_sides(self, j: int, step: float) -> tuple[np.ndarray, np.ndarray] | None:
+        """The slope, and the gap between its two estimates. From zero, both are taken upward."""
         step = (self._x[j] + step) - self._x[j]
         sides = [(self._moved(j, h), h) for h in (step, -step if self._x[j] else 2.0 * step)]
         slopes = [(value - self._value) / h for value, h in sides if value is not None]
-        if len(slopes) < 2:
-            return slopes[0] if slopes else None
-        first, second = slopes
-        slope = 0.5 * (first + second) if self._x[j] else 2.0 * first - second
-        if self._allows_kinks:
+        if not slopes:
+            return None
+        first, second = slopes[0], slopes[-1]
+        return 0.5 * (first + second) if self._x[j] else 2.0 * first - second, abs(first - second)
+
+    def _slope(self, j: int, step: float) -> np.ndarray | None:
+        """A gap that comes from curvature shrinks with the step; one from a kink does not."""
+        if (found := self._two_sides(j, step)) is None:
+            return None
+        slope, gap = found
+        is_smooth = gap <= KINK * abs(slope) + self._noise(step)
+        if self._allows_kinks or is_smooth.all():
             return slope
-        curvature = (1.0 + abs(self._value)) / (KINK * self._sizes[j] ** 2)
-        smooth = KINK * abs(slope) + self._noise(step) + step * curvature
-        return np.where(abs(first - second) <= smooth, slope, np.nan)
+        closer, less = self._two_sides(j, step / 4.0) or found
+        return np.where(is_smooth, slope, np.where(less < gap / 2.0, closer, np.nan))
 
     def _noise(self, step: float) -> np.ndarray:
         return NOISE * ROUNDOFF * abs(self._value) / step

@@ -87,7 +87,8 @@ class Probes:
     """The sensitivities of an adjoint run, each in a direction that mixes many.
 
     The first changes every initial value and parameter in proportion to its size. A parameter that
-    is zero or tiny may act on a larger scale, so the second changes those of little effect by one.
+    is zero or tiny may act on a larger scale, so the second changes only those, each in inverse
+    proportion to its effect on f, and the weakest by one.
     """
 
     COUNT = 2
@@ -102,7 +103,8 @@ class Probes:
         by_state, by_parameter = self._uneven[: sizes.size], self._uneven[sizes.size :]
         self.seeds[0], self.mixtures[0] = by_state * sizes, by_parameter * abs(parameters)
         is_faint = (abs(parameters) < 1.0) & (abs(parameters) * effects < FAINT)
-        self.mixtures[1] = by_parameter[::-1] * is_faint
+        shares = is_faint / np.maximum(effects, 1.0)
+        self.mixtures[1] = by_parameter[::-1] * shares / (shares.max(initial=0.0) or 1.0)
 
     @property
     def directions(self) -> np.ndarray:
