@@ -154,6 +154,15 @@ def test_a_strong_parameter_at_or_near_zero_hides_no_other(strong, other):
     assert_allclose(found[0], (np.sin(25) - 5 * np.cos(25) + 5 * np.exp(-5)) / 26, rtol=1e-4)
 
 
+def test_a_strong_effect_on_one_component_does_not_hide_a_weak_one_on_another():
+    def fun(t, y, p):
+        return [1 - y[0] + p[0] * np.sin(5 * t) + p[1], 1e6 * (1 + p[0] - y[1])]
+
+    options = {"t_eval": [5], "jit": True, "rtol": 1e-6, "atol": 1e-9}
+    found = backward(fun, (0, 5), [1, 1], [0, 0], [[1], [0]], **options)
+    assert_allclose(found[0], (np.sin(25) - 5 * np.cos(25) + 5 * np.exp(-5)) / 26, rtol=1e-4)
+
+
 def test_a_tiny_parameter_that_acts_only_late_is_followed():
     def fun(t, y, p):
         return [1 - y[0] + (p[0] * np.sin(5 * t) if t > 4 else 0.0)]

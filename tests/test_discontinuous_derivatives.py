@@ -315,6 +315,8 @@ def test_a_dose_at_a_vertex_has_no_slope_and_one_at_a_kink_is_warned_of(at, curv
     assert_allclose(solve(lambda x: curvature * (x - at) ** 2)[0, 0], 0, atol=1e-9 * curvature)
     with pytest.warns(UserWarning, match="may be wrong"):
         solve(lambda x: 1e4 + max(x - at, 0))
+    with pytest.warns(UserWarning, match="may be wrong"):
+        solve(lambda x: max(x, at * (1 - 1.2e-6)))
 
 
 def test_a_lag_of_zero_is_not_made_negative():

@@ -70,8 +70,13 @@ def begin_run(assembly: Assembly, y0: np.ndarray, span: float) -> None:
     ]
     reach = np.where(abs(y0) > atol / rtol, abs(y0), abs(y0).max() or 1.0)  # one at zero will grow
     entries = np.fmax.reduce(np.abs(samples), initial=0.0) / reach[matrix.rows]
-    effects = abs(span) * np.bincount(matrix.columns, entries, y0.size + parameters.size)
-    assembly.probes.aim(sizes, parameters, effects[y0.size :])
+    is_seen = (matrix.columns >= y0.size) & (entries > 0.0)
+    columns, effects = matrix.columns[is_seen] - y0.size, abs(span) * entries[is_seen]
+    strongest = np.zeros(parameters.size)
+    np.maximum.at(strongest, columns, effects)
+    weakest = strongest.copy()
+    np.minimum.at(weakest, columns, effects)
+    assembly.probes.aim(sizes, parameters, weakest, strongest)
     assembly.discontinuities.log = []
 
 

@@ -57,7 +57,8 @@ class _Differences:
         if self._allows_kinks or is_smooth.all():
             return slope
         closer, less = self._two_sides(j, step / 4.0) or found
-        return np.where(is_smooth, slope, np.where(less < gap / 2.0, closer, np.nan))
+        is_steady = (abs(closer - slope) < gap / 10.0) | (self._x[j] == 0.0)  # not so beside a kink
+        return np.where(is_smooth | (is_steady & (less < gap / 3.0)), slope, np.nan)
 
     def _noise(self, step: float) -> np.ndarray:
         return NOISE * ROUNDOFF * abs(self._value) / step

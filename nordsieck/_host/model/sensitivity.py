@@ -88,7 +88,7 @@ class Probes:
 
     The first changes every initial value and parameter in proportion to its size. A parameter that
     is zero or tiny may act on a larger scale, so the second changes only those, each in inverse
-    proportion to its effect on f, and the weakest by one.
+    proportion to its weakest effect on f, and by one at most.
     """
 
     COUNT = 2
@@ -98,12 +98,14 @@ class Probes:
         self._uneven = np.sin(turns * turns) / 2 + np.sign(np.sin(turns * turns))
         self.seeds, self.mixtures = np.zeros((self.COUNT, n)), np.zeros((self.COUNT, parameters))
 
-    def aim(self, sizes: np.ndarray, parameters: np.ndarray, effects: np.ndarray) -> None:
-        """``effects`` are the relative changes in y for a unit of each; zero if none was seen."""
+    def aim(
+        self, sizes: np.ndarray, parameters: np.ndarray, weakest: np.ndarray, strongest: np.ndarray
+    ) -> None:
+        """The effects are relative changes in a component of y, for a unit; zero if unseen."""
         by_state, by_parameter = self._uneven[: sizes.size], self._uneven[sizes.size :]
         self.seeds[0], self.mixtures[0] = by_state * sizes, by_parameter * abs(parameters)
-        is_faint = (abs(parameters) < 1.0) & (abs(parameters) * effects < FAINT)
-        shares = is_faint / np.maximum(effects, 1.0)
+        is_faint = (abs(parameters) < 1.0) & (abs(parameters) * strongest < FAINT)
+        shares = is_faint / np.maximum(weakest, 1.0)
         self.mixtures[1] = by_parameter[::-1] * shares / (shares.max(initial=0.0) or 1.0)
 
     @property
