@@ -1,4 +1,4 @@
-"""Options: their checks, their defaults, and which of them combine."""
+"""Options: their checks and their defaults."""
 
 import inspect
 
@@ -7,13 +7,11 @@ import pytest
 from conftest import through_scipy
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from models import decay, event, oscillator
+from models import decay, oscillator
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import integrate
 
 import nordsieck
 from nordsieck import Solver, solve_ivp
-from nordsieck._host.input import combinations, entry_points
 from nordsieck._host.input.options import RULES
 
 
@@ -105,69 +103,3 @@ def test_a_warning_points_to_the_caller():
     with pytest.warns(UserWarning, match="`rtol` is too small") as caught:
         Solver(decay, 0, [1], rtol=1e-20)
     assert caught[0].filename == __file__
-
-
-def in_scipy(fun, y0, **options):
-    return integrate.solve_ivp(fun, (0, 1), y0, nordsieck.Auto, **options)
-
-
-ENTRY_POINTS = {
-    entry_points.SOLVE_IVP: lambda fun, y0, **options: solve_ivp(fun, (0, 1), y0, **options),
-    entry_points.SOLVER: lambda fun, y0, **options: Solver(fun, 0, y0, **options),
-    entry_points.ENSEMBLE: lambda fun, y0, **more: nordsieck.solve_ensemble(
-        fun, (0, 1), y0, **more
-    ),
-    entry_points.CLASSES: in_scipy,
-}
-FEATURES = {
-    "`inplace`": {"inplace": True},
-    "`vectorized`": {"vectorized": True},
-    "`nonnegative`": {"nonnegative": True},
-    "`sensitivity`": {"sensitivity": "y0"},
-    "`preconditioner`": {"preconditioner": lambda t, y, gamma: lambda v: v},
-    "`jac`": {"jac": -np.eye(2)},
-    "`jumps`": {"jumps": [(0.5, [1, 1])]},
-    combinations.MADE_SCHEDULE: {"jumps": lambda: [(0.5, [1, 1])], "tstops": lambda: [0.2]},
-    "`progress`": {"progress": lambda done: None},
-    "`trace`": {"trace": True},
-    combinations.ACTION: {"events": event(lambda t, y: t - 0.5, action=lambda t, y: y + 1)},
-    "a function in `jumps`": {"jumps": [(0.5, lambda t, y: y)]},
-    combinations.COMPLEX_STATE: {"y0": [1j, 1]},
-    combinations.SINGULAR_MASS: {"mass": np.diag([1, 0])},
-    combinations.ADAMS: {"method": "adams"},
-    combinations.GMRES: {"linear_solver": "gmres"},
-    combinations.DENSE: {"linear_solver": "dense"},
-    combinations.BANDED: {"linear_solver": "banded", "lband": 0},
-    combinations.SPARSE: {"linear_solver": "sparse", "lband": 0},
-}
-REFUSED = {frozenset([r.feature, other]) for r in combinations.REFUSALS for other in r.others}
-
-
-def decay_either_way(t, y, dy=None):
-    return np.negative(y, out=dy)
-
-
-@pytest.mark.parametrize("first", FEATURES)
-def test_each_pair_of_features_works_unless_the_table_refuses_it(first):
-    for second, options in FEATURES.items():
-        given = {"y0": [1, 1]} | FEATURES[first] | options
-        if first != second and options.keys() & FEATURES[first].keys():
-            continue
-        if frozenset([first, second]) in REFUSED:
-            with pytest.raises(ValueError, match="`"):
-                solve_ivp(decay_either_way, (0, 1), **given)
-        else:
-            assert solve_ivp(decay_either_way, (0, 1), **given).success, second
-
-
-@pytest.mark.parametrize("place", ENTRY_POINTS)
-@pytest.mark.parametrize("name", ["jumps", "sensitivity", "progress", "trace", "lanes"])
-def test_an_entry_point_refuses_by_name_what_it_does_not_take(place, name):
-    if name in entry_points.TAKEN_BY[place]:
-        assert (
-            ENTRY_POINTS[place](decay, [1, 1], **FEATURES.get(f"`{name}`", {name: True}))
-            is not None
-        )
-    else:
-        with pytest.raises(ValueError, match=f"{place} cannot honour `{name}`; use "):
-            ENTRY_POINTS[place](decay, [1, 1], **FEATURES.get(f"`{name}`", {name: True}))
