@@ -92,6 +92,19 @@ def test_a_year_of_daylight_is_counted_though_the_tolerance_grows():
     assert_allclose(result.y[0, -1], 8760 / np.pi, rtol=0.02)
 
 
+@pytest.mark.parametrize(("on", "off"), [(1, 9), (2, 8), (6, 16), (9, 17)])
+def test_a_daily_load_is_counted_when_its_edges_no_longer_fail_a_step(on, off):
+    result = solve_ivp(lambda t, y: float(on < t % 24 < off), (0, 8760), [0])
+    assert_allclose(result.y[0, -1], 365 * (off - on), rtol=0.03)
+
+
+def test_a_pattern_that_has_ended_is_forgotten(method):
+    result = solve_ivp(
+        lambda t, y: (t < 20 and t % 1 < 0.3) + np.sin(t / 3e4) - y / 1e3, (0, 1e5), [0], method
+    )
+    assert result.success and result.stats.steps < 2000
+
+
 @pytest.mark.parametrize("periods", [50, 100, 200])
 @pytest.mark.parametrize("off", [0.25, 0.5, 0.75])
 def test_steps_from_rest_do_not_keep_time_with_a_round_period(periods, off):

@@ -36,6 +36,8 @@ FADING = 1.15  # of the memory of a gap, at each kink
 # As y grows so does its tolerance, and kinks go unnoticed. So after this many, the memory of their
 # gaps is kept, unless one comes that is this many times as long.
 PATTERN, NEW_PATTERN = 6, 20.0
+FAINT = 1e-8  # the squared error of a step, below which it is no sign of such a kink
+OVERDUE = 2.0  # longest gaps without a sign, after which the pattern is no longer looked for
 
 
 @cold_kernel
@@ -106,6 +108,23 @@ def note_failure(s: State, verdict: Verdict, failures: int) -> None:
     if scales.is_confirmed:
         is_deep = DEEP_CUT * abs(s.trial.h) < scales.first_step
         scales.last_kink, scales.is_sharp = t, is_deep or (scales.is_forced and is_repeated)
+        scales.last_sign = t
+
+
+@kernel
+def _quiet_time(s: State) -> float:
+    return (s.history.t - s.scales.last_sign) * s.direction
+
+
+@kernel
+def _follow_pattern(s: State) -> None:
+    """A kink that no longer fails a step still raises its error, or has the next one shortened."""
+    scales = s.scales
+    error = s.trial.error_squared if s.counts.steps == scales.held_at + 1 else 1.0
+    scales.held_at, scales.least_error = s.counts.steps, min(scales.least_error, error)
+    is_surprise = error > max(FAINT, 4.0**SURPRISE * scales.least_error)
+    if is_surprise and 0.0 < _quiet_time(s) < OVERDUE * scales.longest_gap:
+        scales.last_sign, scales.least_error = s.history.t, math.inf
 
 
 @kernel
@@ -153,8 +172,7 @@ def _limit_before_kinks(s: State, span: float) -> float:
 @kernel
 def _scale_of_kinks(s: State) -> float:
     """Their longest gap, or the time since the last. Zero if there are none, or none of late."""
-    scales = s.scales
-    quiet = (s.history.t - scales.last_kink) * s.direction
+    scales, quiet = s.scales, _quiet_time(s)
     longest_gap = max(0.0 if _is_pattern(s) else _last_gap(s), scales.longest_gap)
     is_recent = scales.kinks > 0 and quiet < MOST_PULSES * longest_gap
     return max(quiet, longest_gap) if is_recent else 0.0
@@ -167,6 +185,8 @@ def _is_closing_in(s: State) -> bool:
 
 @cold_kernel
 def _set_longest_step(s: State) -> None:
+    if s.scales.is_forced and _is_pattern(s):
+        _follow_pattern(s)
     scales, span, scale = s.scales, abs(s.t_end - s.t_start), _scale_of_kinks(s)
     if scale > 0.0:
         longest = min(GAP_SHARE * scale, _limit_by_pulses(s, scale), SPAN_SHARE * span)
@@ -190,7 +210,7 @@ def rule_ahead(s: State, is_forced: bool) -> tuple[float, float, float, float, f
     most = min(SPAN_SHARE * span, s.stops.longest_step)
     if scale > 0.0:
         most = min(most, _limit_by_pulses(s, scale))
-        return s.scales.last_kink, GAP_SHARE, 0.0, GAP_SHARE * scale, most
+        return s.scales.last_sign, GAP_SHARE, 0.0, GAP_SHARE * scale, most
     least = max(LEAST_SHARE * span, s.scales.longest_step)
     return s.t_start, AGE_SHARE[k], MOST_SHARE[k] * span, least, most
 

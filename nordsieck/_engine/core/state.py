@@ -240,6 +240,10 @@ class TimeScales(Struct):
     kink_before: float = 0.0  # or the start
     shortest_gap: float = math.inf  # between the kinks before that; both fade
     longest_gap: float = 0.0
+    # The steps that this limit has held back.
+    held_at: int = 0  # the step count at the last
+    least_error: float = math.inf  # squared, since the last sign of a kink
+    last_sign: float = 0.0  # that time: of a kink that failed a step, or only raised its error
 
 
 class Signs(Struct):
@@ -323,6 +327,8 @@ class Stops(Struct):
     plain_crowd: int = 0  # how many plain ones in a row have been very close
     doubt: int = 0  # recent tests in the search for them
     longest_step: float = math.inf  # up to the next
+    read_from: float = math.nan  # where the last reading of a long table began
+    lively_until: float = math.nan  # up to here, every knot of it is landed on
     may_have_moved: bool = False  # since the last search
 
 
