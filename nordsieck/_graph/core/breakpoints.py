@@ -9,7 +9,8 @@ from collections.abc import Iterable, Sequence
 from functools import reduce
 from typing import Any
 
-from ..._engine.breakpoints import COARSE, Finding, Sample
+from ..._engine.breakpoints.finder import Finding, Sample
+from ..._engine.breakpoints.tables import COARSE
 from . import functions as f
 from . import nodes
 from .intervals import Interval, enclose, quotients
@@ -164,11 +165,12 @@ def breakpoint_test(results: Sequence[Real]) -> tuple[list[Real], list[Real]] | 
     branches, of_knots = test.branches, following(graph, knots)
     conditions = [x for x in branches if x not in of_knots]
     plain = {x for x in conditions if x in test.exact and not _counts(x)}
+    counts = [branches[x][1] - branches[x][0] for x in knots if x in branches]
     findings = {
         Finding.PLAIN: test.may_change(x for x in conditions if x in plain),
         Finding.OTHER: test.may_change(x for x in conditions if x not in plain),
         Finding.KNOT: test.may_change(x for x in branches if x in of_knots),
-        Finding.KNOTS: sum(branches[x][1] - branches[x][0] for x in knots if x in branches),
+        Finding.KNOTS: reduce(f.maximum, counts, 0.0),
     }
     samples = {
         Sample.BRANCH: mixed(select(test.matters[x], branches[x][0], NO_BRANCH) for x in branches),

@@ -6,15 +6,13 @@ pulse however short. It counts in doubles, so any span takes at most 64 halvings
 """
 
 import math
-from enum import IntEnum
 
-from .._native.calls import Callback, call
-from .._native.datatypes import Doubles, Ref
-from .._native.kernels import cold_kernel, entry_point, kernel
-from .._native.simd import bits_of, from_bits
-from .core.state import BreakpointsBase, State
+from ..._native.kernels import cold_kernel, entry_point, kernel
+from ..._native.simd import bits_of, from_bits
+from ..core.state import State
+from .finder import SLIGHT_CHANGE, Breakpoints, Finding, Sample, sample_at, test_between
+from .tables import first_knot_wanted, lands_on_every_knot
 
-COARSE = 400  # tables are landed on only if the span holds no more knots than this
 NEAR = 4  # doubles; a breakpoint this near to a stop or an end is taken to be at it
 CLEARANCE = 1e-30  # of the span; nearer than this to a breakpoint at zero, 1/t² may overflow
 WIDEST = 2**61  # doubles
@@ -25,7 +23,7 @@ SCALES, SCALE_RATIO = 14, 4.0  # of the interval, at which a response to a switc
 
 # After so many needless breakpoints in a row, ever longer stretches are searched only for plain
 # ones. They are needless if very close; or if near, and the forcing hardly changes between them.
-CROWD, SLIGHT_CHANGE = 64, 1e-3
+CROWD = 64
 CLOSE, NEARBY, LONGEST_SKIP = 5e-7, 1e-4, 0.02  # of the span
 PLAIN_CROWD = 200_000  # very close ones, after which plain ones are passed over too
 
@@ -34,29 +32,6 @@ PLAIN_CROWD = 200_000  # very close ones, after which plain ones are passed over
 PATIENCE, TESTS_PER_DOUBLING = 1000, 500
 HOPELESS, PLAIN_HOPELESS = 21_000, 2_000_000  # tests, after which they all pass
 FINEST, CONVINCING = 1e-9, 1e-3  # of the span: the first of those, and one that ends the doubt
-
-
-class Finding(IntEnum):
-    """What the test gives for an interval."""
-
-    PLAIN = 0  # nonzero if a comparison or a kink in which t occurs once may change
-    OTHER = 1  # likewise for the rest, and for staircases
-    KNOT = 2  # and for the knots of a long table, and conditions on its values
-    KNOTS = 3  # how many of those
-
-
-class Sample(IntEnum):
-    """What is known of a single time."""
-
-    BRANCH = 0  # a number that tells the side of every condition
-    FORCING = 1  # one that changes by about the relative change of any term of f in t alone
-
-
-class Breakpoints(BreakpointsBase):
-    test: Ref[Callback]  # its t is the low end of the interval, and its y the high end
-    sample: Ref[Callback]
-    scratch: Doubles  # that y, and then the results
-    renews_step_limit: bool
 
 
 @kernel
@@ -71,20 +46,6 @@ def _time(ordinal: int) -> float:
 
 
 @kernel
-def _test(finder: Breakpoints, a: float, b: float) -> Doubles:
-    finder.scratch[0] = max(a, b)
-    call(finder.test, min(a, b), finder.scratch, finder.scratch + 1)
-    return finder.scratch + 1
-
-
-@kernel
-def _sample(finder: Breakpoints, t: float, which: Sample) -> float:
-    finder.scratch[0] = t
-    call(finder.sample, t, finder.scratch, finder.scratch + 1)
-    return finder.scratch[1 + which]
-
-
-@kernel
 def _span(s: State) -> float:
     """The age of the run stands in for an infinite one."""
     span, age = abs(s.t_end - s.t_start), abs(s.history.t - s.t_start)
@@ -93,13 +54,13 @@ def _span(s: State) -> float:
 
 @kernel
 def _ends_agree(finder: Breakpoints, a: float, b: float) -> bool:
-    return not abs(_sample(finder, a, Sample.BRANCH) - _sample(finder, b, Sample.BRANCH)) > 0.0
+    return not abs(sample_at(finder, a, Sample.BRANCH) - sample_at(finder, b, Sample.BRANCH)) > 0.0
 
 
 @kernel
 def _is_clear(finder: Breakpoints, s: State, a: float, b: float, last_kind: int) -> bool:
     """Of the kinds of `Finding` up to this one."""
-    findings, doubts = _test(finder, a, b), 0
+    findings, doubts = test_between(finder, a, b), 0
     for kind in range(last_kind + 1):
         doubts += findings[kind] != 0.0
     s.stops.doubt += 1
@@ -149,6 +110,23 @@ def _where_expected(
     return early, last if _ends_agree(finder, t_early, t_late) else late
 
 
+@cold_kernel
+def _before_next(finder: Breakpoints, s: State, first: int, last: int, kind: int) -> int:
+    early, late = _where_expected(finder, s, first, last, kind)
+    before = _last_before_change(finder, s, early, late, kind)
+    return _last_before_change(finder, s, late, last, kind) if before == late < last else before
+
+
+@kernel
+def _before_condition_or_knot(finder: Breakpoints, s: State, first: int, last: int) -> int:
+    sign = s.direction
+    if lands_on_every_knot(finder, s, sign * _time(first)):
+        return _before_next(finder, s, first, last, Finding.KNOT.value)
+    last = _before_next(finder, s, first, last, Finding.OTHER.value)
+    wanted = first_knot_wanted(finder, s, sign * _time(first), sign * _time(last), _span(s))
+    return _last_before_change(finder, s, _ordinal(sign * wanted), last, Finding.KNOT.value)
+
+
 @kernel
 def _after_changes(finder: Breakpoints, s: State, first: int, last: int) -> int:
     while True:
@@ -171,8 +149,8 @@ def _is_needless(finder: Breakpoints, s: State, a: float, b: float) -> bool:
     gap = abs(b - a) / _span(s)
     if not CLOSE < gap <= NEARBY:
         return gap <= CLOSE
-    between = _sample(finder, 0.5 * (a + b), Sample.FORCING)
-    before, after = _sample(finder, a, Sample.FORCING), _sample(finder, b, Sample.FORCING)
+    between = sample_at(finder, 0.5 * (a + b), Sample.FORCING)
+    before, after = sample_at(finder, a, Sample.FORCING), sample_at(finder, b, Sample.FORCING)
     return abs(between - before) + abs(after - between) < SLIGHT_CHANGE
 
 
@@ -180,20 +158,15 @@ def _is_needless(finder: Breakpoints, s: State, a: float, b: float) -> bool:
 def _search(finder: Breakpoints, s: State, first: int, last: int) -> int:
     """The last double before the next breakpoint that is worth landing on; or ``last``."""
     stops, sign = s.stops, s.direction
-    knots = _test(finder, s.t_start, s.t_end)[Finding.KNOTS] <= COARSE
     plain_from = _past_crowd(s, first, last, stops.plain_crowd - PLAIN_CROWD)
     all_from = max(_past_crowd(s, first, last, stops.crowd - CROWD), plain_from)
     before = _last_before_change(finder, s, plain_from, all_from, Finding.PLAIN.value)
     if before == all_from:
-        kind = Finding.KNOT.value if knots else Finding.OTHER.value
-        early, late = _where_expected(finder, s, all_from, last, kind)
-        before = _last_before_change(finder, s, early, late, kind)
-        if before == late < last:
-            before = _last_before_change(finder, s, late, last, kind)
+        before = _before_condition_or_knot(finder, s, all_from, last)
     stops.doubt = max(stops.doubt - TESTS_PER_DOUBLING, 0)
     after = sign * _time(min(before + 1, last))
     is_close = abs(after - sign * _time(plain_from)) <= CLOSE * _span(s)
-    if _test(finder, sign * _time(before), after)[Finding.PLAIN] != 0.0 or before == last:
+    if test_between(finder, sign * _time(before), after)[Finding.PLAIN] != 0.0 or before == last:
         stops.plain_crowd = stops.plain_crowd + (before < last) if is_close else 0
     if all_from <= before and all_from < last:
         is_needless = _is_needless(finder, s, sign * _time(all_from), after)
@@ -215,10 +188,10 @@ def _confine(s: State, first: float, last: float) -> None:
 def _time_to_turn(finder: Breakpoints, s: State, t: float, length: float) -> float:
     """Roughly how long after t the forcing first turns back; infinity if it does not."""
     offset = length * SCALE_RATIO**-SCALES
-    latest, trend = _sample(finder, t, Sample.FORCING), 0.0
+    latest, trend = sample_at(finder, t, Sample.FORCING), 0.0
     for _ in range(SCALES):
         offset *= SCALE_RATIO
-        change = _sample(finder, t + s.direction * offset, Sample.FORCING) - latest
+        change = sample_at(finder, t + s.direction * offset, Sample.FORCING) - latest
         if abs(change) > SLIGHT_CHANGE:
             if change * trend < 0.0:
                 return offset / SCALE_RATIO

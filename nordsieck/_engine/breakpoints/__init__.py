@@ -1,0 +1,1 @@
+"""Finding the times at which a captured f is not smooth, so as to land on them."""
