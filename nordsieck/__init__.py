@@ -17,7 +17,7 @@ from ._host.diagnosis import IntegrationError
 from ._host.output.pickling import restore
 from ._host.output.results import EnsembleResult, OdeResult, Plan, Stats, SteadyState
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BDF",

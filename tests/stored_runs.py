@@ -1,4 +1,4 @@
-"""The solvers and results in ``stored/``. A new format adds a file: ``python stored_runs.py FILE``.
+"""The solvers and results in ``stored/``. A release adds a file: ``python stored_runs.py FILE``.
 
 The files name the functions here, so these must stay. No stored file is ever made again.
 """
@@ -40,6 +40,30 @@ def rebound(t, y, p):
     return [y[0], -0.9 * y[1]]
 
 
+def spring_residual(t, y, yp, p):
+    return yp - np.array(spring(t, y, p))
+
+
+def spring_force(t, q, v, p):
+    return -p[0] * q - p[1] * v
+
+
+def growing_mass(t, y, p):
+    return np.diag([1, 1 + t])
+
+
+def on_a_rail(t, y):
+    return [y[1] - y[0], y[0] - np.sin(t)]
+
+
+def heated(t, y, p):
+    return p["power"] * (t % 2 < 0.1) - p["loss"] * y
+
+
+def topped_up(p):
+    return [(t, p["power"] * np.ones((2, 2))) for t in (1, 6)]
+
+
 wall.direction, wall.action = -1, rebound
 SOFT = {"fun": spring, "y0": [1, 0], "args": (np.array([1.0, 0.1]),)}
 STIFF = SOFT | {"args": (np.array([1e3, 1e4]),)}
@@ -56,7 +80,16 @@ RUNS = {
     "found": ON_CHAIN | {"jac": chain_jacobian},
     "found sparse": ON_CHAIN | {"jac": chain_jacobian, "linear_solver": "sparse"},
     "gmres": ON_CHAIN | {"preconditioner": jacobi},
-}
+    "mebdf": STIFF | {"method": "mebdf"},
+    "residual": SOFT | {"fun": spring_residual, "yp0": [0, 0]},
+    "varying mass": SOFT | {"mass": growing_mass},
+    "index 2": {"fun": on_a_rail, "y0": [0, 1], "mass": np.diag([1, 0]), "index": [1, 2]},
+    "captured": ON_CHAIN | {"jit": True},
+    "shaped, with switches and a schedule": {
+        "fun": heated, "y0": np.eye(2), "args": ({"power": 3.0, "loss": 0.5},),
+        "jit": True, "jumps": topped_up, "sensitivity": ("p", "y0"),
+    },
+}  # fmt: skip
 
 
 def solver(name):
@@ -68,15 +101,30 @@ def finish(solver):
     return np.append(y, solver.dy_dy0) if hasattr(solver, "dy_dy0") else y
 
 
+def other_results():
+    tight = {"args": SOFT["args"], "rtol": 1e-8, "atol": 1e-10}
+    return {
+        "dae": nordsieck.solve_dae(spring_residual, (0, END), [1, 0], t_eval=[END], **tight),
+        "second order": nordsieck.solve_second_order(
+            spring_force, (0, END), [1], [0], t_eval=[END], **tight
+        ),
+        "steady state": nordsieck.steady_state(spring, [1, 0], sensitivity="p", **tight),
+    }
+
+
 def store(path):
     solvers = {name: solver(name) for name in RUNS}
     for each in solvers.values():
         each.advance(MIDDLE)
-    result = nordsieck.solve_ivp(t_span=(0, END), dense_output=True, **SOFT)
-    sweep = nordsieck.solve_ensemble(spring, (0, END), [1, 0], [[1, 0], [4, 0]], rtol=1e-8)
-    stats = {name: dict(each.stats) for name, each in solvers.items()}
+    stored = {
+        "solvers": solvers,
+        "stats": {name: dict(each.stats) for name, each in solvers.items()},
+        "result": nordsieck.solve_ivp(t_span=(0, END), dense_output=True, **SOFT),
+        "sweep": nordsieck.solve_ensemble(spring, (0, END), [1, 0], [[1, 0], [4, 0]], rtol=1e-8),
+        "other results": other_results(),
+    }
     with path.open("xb") as file:
-        pickle.dump({"solvers": solvers, "stats": stats, "result": result, "sweep": sweep}, file)
+        pickle.dump(stored, file)
 
 
 if __name__ == "__main__":

@@ -66,9 +66,13 @@ def test_what_was_stored_in_format_1_opens():
     assert result.stats.steps == len(result.t) - 1 == result.trace.accepted.sum()
 
 
-@pytest.mark.parametrize("version", range(1, pickling.FORMAT + 1))
-def test_every_kind_of_run_opens_from_every_format(version):
-    stored = pickle.loads((STORED / f"format{version}_runs.pickle").read_bytes())
+def test_every_format_has_been_stored():
+    assert all((STORED / f"format{k + 1}_runs.pickle").exists() for k in range(pickling.FORMAT))
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*_runs.pickle")), ids=lambda path: path.stem)
+def test_every_kind_of_run_opens_from_every_file(path):
+    stored = pickle.loads(path.read_bytes())
     for name, solver in stored["solvers"].items():
         assert solver.stats == stored["stats"][name]
         expected = stored_runs.finish(stored_runs.solver(name))
@@ -78,6 +82,11 @@ def test_every_kind_of_run_opens_from_every_format(version):
     assert_array_equal(result.sol(result.t), result.y)
     assert_allclose(sweep.y[:, 0, 0], np.cos([stored_runs.END, 2 * stored_runs.END]), atol=1e-4)
     assert "2 of 2 members" in repr(sweep)
+    for name, old in stored.get("other results", {}).items():
+        new = stored_runs.other_results()[name]
+        assert (type(old), type(old.plan)) == (type(new), nordsieck.Plan)
+        for key in {"y", "yp", "q", "v", "dy_dp"} & new.keys():
+            assert_allclose(old[key], new[key], atol=1e-5, err_msg=name)
 
 
 def test_migration_loses_no_field_of_format_1(monkeypatch):
@@ -88,8 +97,8 @@ def test_migration_loses_no_field_of_format_1(monkeypatch):
         pairs.append((stored["fields"], checkpoint.save(integrator)["fields"]))
 
     monkeypatch.setattr(checkpoint, "load", noting)
-    pickle.loads((STORED / "format1_runs.pickle").read_bytes())
-    assert len(pairs) == len(stored_runs.RUNS)
+    stored = pickle.loads((STORED / "format1_runs.pickle").read_bytes())
+    assert len(pairs) == len(stored["solvers"]) > 0
     for migrated, saved in pairs:
         for name, value in migrated.items():
             assert_array_equal(saved[name], value, err_msg=name)
@@ -124,7 +133,8 @@ def test_reset_gives_every_field_the_value_that_a_new_solver_has(name):
     used.reset(0, stored_runs.RUNS[name]["y0"])
     values = [checkpoint.save(solver._integrator)["fields"] for solver in (used, new)]
     for key, _, field in checkpoint.stored_fields(new._assembly):
-        if field.start is not None and not key.startswith("event"):  # which the first step resets
+        is_set_by_first_step = key.startswith(("event", "discontinuities."))
+        if field.start is not None and not is_set_by_first_step:
             assert_array_equal(values[0][key], values[1][key], err_msg=key)
     assert_array_equal(stored_runs.finish(used), stored_runs.finish(new))
     assert used.stats == new.stats

@@ -164,7 +164,7 @@ def parse(given: Mapping[str, Any], entry_point: str) -> Options:
 
 
 def method_name(method: Any) -> str:
-    """One of "auto", "adams" and "bdf"."""
+    """One of "auto", "adams", "bdf" and "mebdf"."""
     name = METHODS.get(method.lower()) if isinstance(method, str) else None
     if name is None:
         raise ValueError(f'`method` must be "auto", "adams", "bdf" or "mebdf", not {method!r:.60}.')
