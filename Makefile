@@ -42,13 +42,16 @@ BENCH_PYTHON := $(BENCH_VENV)/bin/python
 BENCH_INSTALL := $(BENCH_PYTHON) -m pip install --quiet --editable ".[bench]"
 BENCH_CONDA ?= $(firstword $(foreach tool,micromamba mamba conda,$(shell command -v $(tool))))
 
-.PHONY: bench bench-regress bench-sundials
+.PHONY: bench bench-regress bench-sundials bench-tune
 
 bench: $(BENCH_VENV)/has-peers bench-sundials
 	$(BENCH_PYTHON) -m benchmarks $(ARGS)
 
 bench-regress: $(BENCH_VENV)/has-package
 	$(BENCH_PYTHON) -m pytest benchmarks/regress --benchmark-columns=min,median,iqr,rounds $(ARGS)
+
+bench-tune: $(BENCH_VENV)/has-package
+	$(BENCH_PYTHON) -m benchmarks.tune $(ARGS)
 
 $(BENCH_VENV)/has-package: pyproject.toml
 	$(PYTHON) -m venv $(BENCH_VENV)

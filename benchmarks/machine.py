@@ -4,8 +4,7 @@ import os
 import platform
 from importlib import metadata
 from pathlib import Path
-
-from .report import paragraphs, table
+from typing import NamedTuple
 
 _THREAD_COUNTS = (
     "OMP_NUM_THREADS",
@@ -15,6 +14,13 @@ _THREAD_COUNTS = (
 )
 # A kernel forced on OpenBLAS would slow the solvers that lean on LAPACK.
 _FORCED_KERNELS = "OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"
+
+
+class Conditions(NamedTuple):
+    """The record that is kept beside those of each part."""
+
+    machine: str
+    seconds: float  # that the part took
 
 
 def pin_blas() -> None:
@@ -43,22 +49,15 @@ def peak_resident_bytes() -> int | None:
     return None if field is None else 1024 * int(field.split()[0])
 
 
-def summary() -> str:
-    return f"{processor()}, numba {metadata.version('numba')}, SciPy {metadata.version('scipy')}"
-
-
-def section() -> str:
+def description() -> str:
     from llvmlite.binding import get_host_cpu_name
 
     from nordsieck import __version__
 
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    packages = [f"{name} {metadata.version(name)}" for name in ("NumPy", "SciPy", "numba")]
-    rows = [
-        ["Processor", f"{processor()} ({get_host_cpu_name()}), {os.cpu_count()} logical cores"],
-        ["Memory", f"{memory / 2**30:.0f} GiB"],
-        ["System", f"{platform.system()} on {platform.machine()}"],
-        ["Python", platform.python_version()],
-        ["Packages", ", ".join([f"nordsieck {__version__}", *packages])],
-    ]
-    return paragraphs("## Hardware and versions", table(["Item", "Value"], rows, text_columns=2))
+    packages = (f"{name} {metadata.version(name)}" for name in ("NumPy", "SciPy", "numba"))
+    return (
+        f"{processor()} ({get_host_cpu_name()}), {os.cpu_count()} logical cores, "
+        f"{memory / 2**30:.0f} GiB, {platform.system()} on {platform.machine()}, with Python "
+        f"{platform.python_version()}, nordsieck {__version__}, {', '.join(packages)}"
+    )

@@ -1,32 +1,26 @@
-"""Putting measured sections, and the diagrams that they show, into the docs."""
+"""Putting rendered sections, and the diagrams that the page shows, into the docs."""
 
 import re
 import shutil
 from pathlib import Path
-
-from .report import RESULTS
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "benchmarks.md"
 _IMAGE = re.compile(r"!\[[^\]]*\]\((images/[^)]+)\)")
 
 
 def with_section(page: str, name: str, section: str) -> str:
-    """Replace what stands between a section's markers. A new section goes at the end."""
+    """Replace what stands between a section's markers."""
     begin, end = f"<!-- begin {name} -->", f"<!-- end {name} -->"
-    marked = f"{begin}\n\n{section}\n\n{end}"
-    if begin not in page and end not in page:
-        return f"{page.rstrip()}\n\n{marked}\n"
     if page.count(begin) != 1 or page.count(end) != 1 or page.index(end) < page.index(begin):
         raise ValueError(f"The page must have one {begin} and, after it, one {end}.")
-    return page[: page.index(begin)] + marked + page[page.index(end) + len(end) :]
+    return f"{page[: page.index(begin)]}{begin}\n{section}\n{page[page.index(end) :]}"
 
 
-def publish(sections: dict[str, str], page: Path = PAGE, results: Path = RESULTS) -> Path:
+def publish(sections: dict[str, str], page: Path, results: Path) -> None:
     text = page.read_text(encoding="utf-8")
     for name, section in sections.items():
         text = with_section(text, name, section)
-    for image in _IMAGE.findall("\n".join(sections.values())):
+    for image in _IMAGE.findall(text):
         (page.parent / image).parent.mkdir(exist_ok=True)
         shutil.copyfile(results / image, page.parent / image)
     page.write_text(text, encoding="utf-8")
-    return page

@@ -1,19 +1,36 @@
-"""What a part writes: Markdown, and CSV files."""
+"""What a part is rendered as: Markdown, and its comparisons."""
 
-import csv
-from collections.abc import Iterable, Sequence
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-RESULTS = Path(__file__).with_name("results")
+from .spread import Spread
+
 BLANK = "–"
+LINE_WIDTH = 100
 
 
-def write_csv(name: str, records: Sequence[Any]) -> None:
-    """Write named tuples of one type to ``results/<name>.csv``."""
-    RESULTS.mkdir(exist_ok=True)
-    with (RESULTS / f"{name}.csv").open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows([records[0]._fields, *records] if records else [])
+class Contest(NamedTuple):
+    """One comparison, which is lost if the rival's cost over nordsieck's is under 1."""
+
+    rival: str
+    measure: str
+    case: str
+    ratio: float  # 0 where only the rival gets there
+    condition: str = ""
+
+
+class Section(NamedTuple):
+    summary: str  # for the page and the report
+    details: str  # for the report alone
+    contests: Sequence[Contest] = ()
+    diagrams: Sequence[Callable[[Path], str]] = ()  # each draws under a folder, and gives its link
+
+
+def prose(*sentences: str) -> str:
+    text = " ".join(sentence for sentence in sentences if sentence)
+    return textwrap.fill(text, LINE_WIDTH, break_long_words=False, break_on_hyphens=False)
 
 
 def paragraphs(*blocks: str) -> str:
@@ -46,28 +63,32 @@ def duration(seconds: float | None) -> str:
     return f"{seconds:.3g} s"
 
 
-def ratio(value: float | None) -> str:
-    """A peer's work over nordsieck's, in bold where nordsieck is behind."""
+def factor(value: float) -> str:
+    if value < 0.095:
+        return f"{value:.2g}"
+    if value < 1:
+        return f"{min(value, 0.99):.2f}"  # so that rounding never hides a loss
+    return f"{value:.{2 if value < 10 else 1 if value < 100 else 0}f}"
+
+
+def with_spread(value: float | None, write: Callable[[float], str] = factor) -> str:
+    """A figure and, if the runs differ in it, the least and the greatest."""
     if value is None:
         return BLANK
-    if value < 1:
-        return f"**{min(value, 0.99):.2f}**"  # so that rounding never hides a loss
-    return f"{value:.2f}" if value < 10 else f"{value:.1f}"
+    if not isinstance(value, Spread):
+        return write(value)
+    least, greatest = write(value.least), write(value.greatest)
+    unit = greatest.partition(" ")[2]
+    notes = [f"{least.removesuffix(f' {unit}')}–{greatest}"] if least != greatest else []
+    notes += [f"not in {value.missing} of the runs"] if value.missing else []
+    return f"{write(value)} ({', '.join(notes)})" if notes else write(value)
 
 
-def at_least(value: float, goal: float) -> str:
-    return f"at least {goal:g}: {_verdict(value >= goal)}"
+def ratio(value: float | None) -> str:
+    """A peer's work over nordsieck's with its spread, in bold where nordsieck is behind."""
+    text = with_spread(value)
+    return f"**{text}**" if value is not None and value < 1 else text
 
 
-def at_most(value: float, limit: float) -> str:
-    return f"at most {limit:g}: {_verdict(value <= limit)}"
-
-
-def _verdict(is_met: bool) -> str:
-    return "met" if is_met else "**missed**"
-
-
-def defeats(ratios: dict[str, float]) -> str:
-    """A sentence on each case, if any, in which the peer's time over nordsieck's is under 1."""
-    lost = {case: value for case, value in ratios.items() if value < 1}
-    return " ".join(f"nordsieck loses {case}: {ratio(value)}." for case, value in lost.items())
+def time_taken(seconds: float | None) -> str:
+    return with_spread(seconds, duration)

@@ -9,7 +9,8 @@ from scipy.optimize import least_squares
 
 import nordsieck
 
-from ..report import at_least, duration, paragraphs, ratio, table, write_csv
+from ..records import of_type
+from ..report import Contest, Section, paragraphs, prose, ratio, table, time_taken
 from ..request import Request
 from ..timing import best_times
 from . import gradients
@@ -20,7 +21,7 @@ TIMES = np.linspace(0.5, 72, 72)
 DOSES = [(t, np.array([100.0, 0, 0, 0])) for t in range(0, 72, 12)]
 ACCURACIES = 1e-4, 1e-6  # of the Jacobian, relative to each column's largest entry
 RTOLS = np.logspace(-3, -13, 21)
-GOAL, ROUNDS = 2.0, 15
+ROUNDS = 15
 
 
 class Row(NamedTuple):
@@ -29,6 +30,9 @@ class Row(NamedTuple):
     rtol: float
     seconds: float
     error: float  # of the fitted parameters
+
+
+RECORDS = Row, gradients.Gradient
 
 
 @numba.njit
@@ -75,10 +79,10 @@ def _loosest(gradient: str, accuracy: float, data: np.ndarray, exact: np.ndarray
     return None
 
 
-def run(request: Request) -> str:
+def measure(request: Request) -> list[Row | gradients.Gradient]:
     reference = Fit("dy_dp", 1e-12)
     data, exact = reference.observed(TRUE), reference.exact_jacobian(GUESS)
-    rows, verdicts = [], []
+    rows = []
     for accuracy in ACCURACIES:
         found = (_loosest(name, accuracy, data, exact) for name in ("dy_dp", "2-point", "3-point"))
         fits = {fit.gradient: fit for fit in found if fit}
@@ -88,33 +92,41 @@ def run(request: Request) -> str:
         for name, fit in fits.items():
             error = abs(runs[name]().x / TRUE - 1).max()
             rows.append(Row(accuracy, name, fit.rtol, seconds[name], error))
-        ours = seconds.pop("dy_dp")
-        gain = min(seconds.values()) / ours
-        verdicts.append(
-            f"At {accuracy:g}, the time of the quicker differences over that of `dy_dp` is "
-            f"{ratio(gain)} (goal {at_least(gain, GOAL)})."
-        )
-    write_csv("fit", rows)
-    return paragraphs(
-        "## A fit",
-        "`least_squares` fits the seven parameters of a model with six doses. Each way of getting "
-        "the Jacobian runs at the loosest tolerance that gives it the stated accuracy.",
-        table(
-            ["Accuracy", "Jacobian from", "rtol", "Time", "Error of the parameters"],
-            [
-                (
-                    f"{r.accuracy:g}",
-                    r.gradient,
-                    f"{r.rtol:.0e}",
-                    duration(r.seconds),
-                    f"{r.error:.0e}",
-                )
-                for r in rows
-            ],
-            text_columns=2,
-        ),
-        *verdicts,
-        gradients.section(
-            [*map(gradients.measure, gradients.COUNTS[: 2 if request.quick else None])]
-        ),
+    return [*rows, *map(gradients.measure, gradients.COUNTS[: 2 if request.quick else None])]
+
+
+def _gain(rows: list[Row], accuracy: float) -> float:
+    """The time of the quicker differences over that of `dy_dp`."""
+    seconds = {row.gradient: row.seconds for row in rows if row.accuracy == accuracy}
+    ours = seconds.pop("dy_dp")
+    return min(seconds.values()) / ours
+
+
+def figures(records: list[Row | gradients.Gradient]) -> dict[str, Any]:
+    rows = of_type(Row, records)
+    return {
+        "rows": {(row.accuracy, row.gradient): row for row in rows},
+        "gains": {row.accuracy: _gain(rows, row.accuracy) for row in rows},
+        "gradients": {row.parameters: row for row in of_type(gradients.Gradient, records)},
+    }
+
+
+def render(found: dict[str, Any]) -> Section:
+    gains, more = found["gains"].items(), gradients.render(list(found["gradients"].values()))
+    summary = prose(
+        "With the quicker differences, the fit takes",
+        " and ".join(f"{ratio(gain)} times as long at {accuracy:.0e}" for accuracy, gain in gains),
+        "as with `dy_dp`.",
+        more.summary,
     )
+    header = "Accuracy", "Jacobian from", "rtol", "Time", "Error of the parameters"
+    rows = [
+        (f"{r.accuracy:.0e}", r.gradient, f"{r.rtol:.0e}", time_taken(r.seconds), f"{r.error:.0e}")
+        for r in found["rows"].values()
+    ]
+    contests = [
+        Contest("differences", "time", "the fit", gain, f"at {accuracy:.0e}")
+        for accuracy, gain in gains
+    ]
+    details = paragraphs(table(header, rows, text_columns=2), more.details)
+    return Section(summary, details, [*contests, *more.contests])

@@ -7,17 +7,17 @@ import numpy as np
 
 import nordsieck
 
-from ..report import duration, paragraphs, ratio, table
+from ..report import Contest, Section, paragraphs, prose, ratio, table, time_taken
 from ..timing import best_times
 
 COUNTS = 7, 20, 50, 100, 200
 TIMES = np.linspace(2, 48, 24)
-RTOL, ROUNDS, BUDGET = 1e-6, 9, 3.0
+RTOL, ROUNDS, BUDGET = 1e-6, 9, 1.0
 # One-sided differences of the solver need this much to give three or four digits.
 DIFFERENCES_RTOL, STEP = 1e-10, 1e-5
 
 
-class Row(NamedTuple):
+class Gradient(NamedTuple):
     parameters: int
     states: int
     solve_seconds: float
@@ -65,7 +65,7 @@ class Misfit:
         return pullback(result.y - self._data)[0]
 
 
-def measure(count: int) -> Row:
+def measure(count: int) -> Gradient:
     misfit = Misfit(count)
     ways = {name: getattr(misfit, name) for name in ("differences", "forward", "adjoint")}
     exact = misfit.forward(1e-11) * misfit.p
@@ -73,19 +73,30 @@ def measure(count: int) -> Row:
     seconds = best_times(ways | {"solve": partial(misfit.solve, misfit.p)}, ROUNDS, BUDGET)
     solve = seconds.pop("solve")
     costs = {name: time / solve for name, time in seconds.items()}
-    return Row(count, len(misfit.solve(misfit.p).y), solve, costs, errors)
+    return Gradient(count, len(misfit.solve(misfit.p).y), solve, costs, errors)
 
 
-def section(rows: list[Row]) -> str:
+def render(rows: list[Gradient]) -> Section:
+    def costs(row: Gradient) -> str:
+        return f"With {row.parameters} parameters: {', '.join(map(ratio, row.costs.values()))}."
+
+    summary = prose(
+        "A gradient by differences, `dy_dp` and `solve_adjoint` costs this many solves.",
+        costs(rows[0]),
+        costs(rows[-1]),
+    )
     header = "Parameters", "States", "One solve", "Differences", "`dy_dp`", "`solve_adjoint`"
     cells = (
-        [r.parameters, r.states, duration(r.solve_seconds)]
-        + [f"{ratio(r.costs[way])} ({r.errors[way]:.0e})" for way in r.costs]
+        [r.parameters, r.states, time_taken(r.solve_seconds)]
+        + [f"{ratio(r.costs[way])} / {r.errors[way]:.0e}" for way in r.costs]
         for r in rows
     )
-    return paragraphs(
-        "The gradient of a misfit, for a chain of compartments with four doses and `jit=True`:\n"
-        f"its time in solves at `rtol` {RTOL:g}, and its error. Differences of the solver are\n"
-        f"one-sided, at `rtol` {DIFFERENCES_RTOL:g}.",
-        table(header, cells, text_columns=0),
-    )
+    reading = "The time of a gradient in solves and, after the slash, its error."
+    contests = [
+        Contest(
+            "differences", "time", name, r.costs["differences"] / r.costs[way], f"at {r.parameters}"
+        )
+        for r in rows
+        for way, name in (("forward", "`dy_dp`"), ("adjoint", "`solve_adjoint`"))
+    ]
+    return Section(summary, paragraphs(reading, table(header, cells, text_columns=0)), contests)

@@ -1,7 +1,7 @@
 """Sweeps in SIMD lanes, beside the same without them and a compiled loop over numbalsoda."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -10,7 +10,8 @@ import numpy as np
 
 import nordsieck
 
-from ..report import duration, paragraphs, ratio, table, write_csv
+from ..problem import compiled
+from ..report import Contest, Section, paragraphs, prose, ratio, table, time_taken
 from ..request import Request
 from ..timing import timed
 
@@ -54,29 +55,45 @@ class Row(NamedTuple):
     is_used: bool
 
 
+class Gains(NamedTuple):
+    """Times over that in lanes."""
+
+    plain: float | None  # None if lanes are not used
+    numbalsoda: float
+
+
+RECORDS = (Row,)
+
+
 def _solve(fun: Any, y0: np.ndarray, params: np.ndarray, **options: Any) -> Any:
     options = {"rtol": RTOL, "atol": ATOL, "inplace": True, "jit": True, "workers": 1} | options
     return nordsieck.solve_ensemble(fun, (0, END), y0, params, **options)
 
 
-def _numbalsoda(fun: Any, y0: np.ndarray) -> Sweep | None:
-    try:
-        from numbalsoda import lsoda, lsoda_sig
-    except ImportError:
-        return None
-    compiled, n = numba.njit(fun), len(y0)
-    callback = numba.cfunc(lsoda_sig)(
-        lambda t, y, dy, p: compiled(t, numba.carray(y, n), numba.carray(dy, n), numba.carray(p, 2))
-    )
+@cache
+def _numbalsoda_loop() -> Any:
+    from numbalsoda import lsoda
 
     @numba.njit
-    def loop(address: int, params: np.ndarray) -> np.ndarray:
-        ends, span = np.empty((len(params), n)), np.array([0.0, END])
+    def loop(address: int, y0: np.ndarray, params: np.ndarray) -> np.ndarray:
+        ends, span = np.empty((len(params), len(y0))), np.array([0.0, END])
         for k in range(len(params)):
             ends[k] = lsoda(address, y0.copy(), span, params[k], RTOL, ATOL)[0][-1]
         return ends
 
-    return lambda params: loop(callback.address, params)
+    return loop
+
+
+def _numbalsoda(fun: Any, y0: np.ndarray) -> Sweep | None:
+    try:
+        from numbalsoda import lsoda_sig
+    except ImportError:
+        return None
+    f, n = compiled(fun), len(y0)
+    callback = numba.cfunc(lsoda_sig)(
+        lambda t, y, dy, p: f(t, numba.carray(y, n), numba.carray(dy, n), numba.carray(p, 2))
+    )
+    return lambda params: _numbalsoda_loop()(callback.address, y0, params)
 
 
 def _measure(model: str, n: int, members: int) -> Row:
@@ -102,44 +119,69 @@ def _measure(model: str, n: int, members: int) -> Row:
     return Row(model, n, compiling, *seconds, *correct, first.plan.reason is None)
 
 
-def _cells(row: Row) -> list[str]:
-    has_peer = not np.isnan(row.numbalsoda)
+def measure(request: Request) -> list[Row]:
+    sizes, components = (SIZES[:2], COMPONENTS // 10) if request.quick else (SIZES, COMPONENTS)
+    _solve(lambda t, y, dy, p: dy.fill(1.0), np.ones(1), np.ones(1), lanes=True)  # loads the loop
+    return [_measure(model, n, components // n) for model in MODELS for n in sizes]
+
+
+def figures(records: list[Row]) -> dict[str, Any]:
+    rows = {(row.model, row.n): row for row in records}
+    gains = {
+        case: Gains(row.plain / row.lanes if row.is_used else None, row.numbalsoda / row.lanes)
+        for case, row in rows.items()
+    }
+    return {"rows": rows, "gains": gains}
+
+
+def _cells(row: Row, gains: Gains) -> list[str]:
     digits = row.lanes_digits, row.plain_digits, row.numbalsoda_digits
     return [
         row.model,
         str(row.n),
-        duration(row.lanes),
-        ratio(row.plain / row.lanes) if row.is_used else "not used",
-        ratio(row.numbalsoda / row.lanes) if has_peer else "missing",
-        " / ".join(f"{x:.1f}" for x in digits[: 2 + has_peer]),
-        duration(row.compiling if row.is_used else None),
+        time_taken(row.lanes),
+        ratio(gains.plain) if gains.plain else "not used",
+        ratio(gains.numbalsoda) if gains.numbalsoda else "missing",
+        " / ".join(f"{x:.1f}" for x in digits if x is not None),
+        time_taken(row.compiling if row.is_used else None),
     ]
 
 
-def _verdicts(rows: list[Row]) -> Iterator[str]:
-    for model in MODELS:
-        own = [row for row in rows if row.model == model]
-        poor = [row.n for row in own if not row.is_used or row.plain < PAYING * row.lanes]
-        yield (
-            f"On the {model} model, lanes stop paying at n = {poor[0]}."
-            if poor
-            else f"On the {model} model, lanes still pay at n = {own[-1].n}."
-        )
+def _line(model: str, gains: dict[tuple[str, int], Gains]) -> str:
+    own = {n: gain for (name, n), gain in gains.items() if name == model}
+    paying = [n for n, gain in own.items() if gain.plain and gain.plain >= PAYING]
+    if not paying:
+        return f"On the {model} model, lanes do not pay."
+    ends = (f"{ratio(own[n].plain)} at n = {n}" for n in dict.fromkeys([min(paying), max(paying)]))
+    poor = ", ".join(str(n) for n in own if n not in paying)
+    rest = f", and do not pay at n = {poor}" if poor else ""
+    return f"On the {model} model, lanes gain from {' to '.join(ends)}{rest}."
 
 
-def run(request: Request) -> str:
-    sizes, components = (SIZES[:2], COMPONENTS // 10) if request.quick else (SIZES, COMPONENTS)
-    _solve(lambda t, y, dy, p: dy.fill(1.0), np.ones(1), np.ones(1), lanes=True)  # loads the loop
-    rows = [_measure(model, n, components // n) for model in MODELS for n in sizes]
-    write_csv("lanes", rows)
-    headings = ["Model", "n", "A member in lanes", "Without lanes", "numbalsoda"]
-    return paragraphs(
-        "## Lanes",
-        f"Sweeps of {components:,}/n members on one thread, at rtol {RTOL:g} and atol {ATOL:g}: a "
-        "ring of predators and prey, and one of quick dimerisations. The fourth and fifth columns "
-        f"are times over that in lanes, from the medians of {ROUNDS} rounds. The digits are "
-        "those of the median member, with lanes, without, and by numbalsoda. Compiling is not in "
-        "the times.",
-        table([*headings, "Digits", "Compiling"], [*map(_cells, rows)]),
-        f"Lanes count as paying if they gain a factor of {PAYING:g}. {' '.join(_verdicts(rows))}",
+def _contests(found: dict[str, Any]) -> Iterator[Contest]:
+    for (model, n), (plain, peer) in found["gains"].items():
+        row, size = found["rows"][model, n], f"at n = {n}"
+        if plain:
+            yield Contest("itself without lanes", "time", model, plain, size)
+        if peer:
+            errors = 10 ** (row.lanes_digits - row.numbalsoda_digits)
+            yield Contest("numbalsoda", "time", model, peer, size)
+            yield Contest("numbalsoda", "error", model, errors, size)
+
+
+def render(found: dict[str, Any]) -> Section:
+    gains = found["gains"]
+    peers = [gain.numbalsoda for gain in gains.values() if gain.numbalsoda]
+    summary = prose(
+        *(_line(model, gains) for model in MODELS),
+        f"numbalsoda takes from {ratio(min(peers))} to {ratio(max(peers))} times as long as lanes."
+        if peers
+        else "numbalsoda is missing (`pip install numbalsoda`).",
     )
+    reading = prose(
+        "The fourth and fifth columns are times over that in lanes. The digits are those of the",
+        "median member, with lanes, without, and by numbalsoda.",
+    )
+    header = "Model", "n", "A member in lanes", "Without lanes", "numbalsoda", "Digits", "Compiling"
+    rows = map(_cells, found["rows"].values(), gains.values())
+    return Section(summary, paragraphs(reading, table(header, rows)), list(_contests(found)))

@@ -1,7 +1,8 @@
 """Generated reaction networks with no hints: how time and memory grow beside the factors."""
 
 import tracemalloc
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,14 +10,14 @@ import nordsieck
 
 from .. import networks
 from ..console import progress
-from ..report import BLANK, duration, paragraphs, ratio, table, write_csv
+from ..report import Contest, Section, paragraphs, prose, ratio, table, time_taken, with_spread
 from ..request import Request
 from ..timing import best_times, timed
 
 SIZES = 30, 100, 300, 1000, 3000
 LARGEST_DENSE = 1000
 END, TOLERANCES = 10.0, {"rtol": 1e-6, "atol": 1e-9}
-ROUNDS, BUDGET = 5, 3.0
+ROUNDS, BUDGET = 5, 1.0
 
 
 class Size(NamedTuple):
@@ -28,6 +29,16 @@ class Size(NamedTuple):
     allocated_bytes: int
     python_seconds: float
     dense_seconds: float | None
+
+
+class Gains(NamedTuple):
+    seconds: float  # of a solve, over which the others' times are taken
+    over_python: float
+    over_dense: float | None
+    at_first: float  # a solve without jit over the first with it
+
+
+RECORDS = (Size,)
 
 
 def _entries_of_factors(solver: nordsieck.Solver) -> int:
@@ -68,30 +79,57 @@ def _exponent(sizes: list[Size], field: str) -> float:
     return float(np.polyfit(entries, values, 1)[0])
 
 
-def _row(size: Size) -> list[object]:
-    seconds = size.steps * size.seconds_per_step
-    gain = ratio(size.dense_seconds / seconds) if size.dense_seconds else BLANK
+def measure(request: Request) -> list[Size]:
+    _measure(70)  # loads the engine's parts
+    return [*map(_measure, progress("networks", SIZES[:3] if request.quick else SIZES, str))]
+
+
+def _gains(size: Size) -> Gains:
+    seconds, python = size.steps * size.seconds_per_step, size.python_seconds
+    dense = size.dense_seconds and size.dense_seconds / seconds
+    return Gains(seconds, python / seconds, dense, python / size.first_seconds)
+
+
+def figures(records: list[Size]) -> dict[str, Any]:
+    return {
+        "sizes": {size.species: size for size in records},
+        "gains": {size.species: _gains(size) for size in records},
+        "time": _exponent(records, "seconds_per_step"),
+        "memory": _exponent(records, "allocated_bytes"),
+    }
+
+
+def _row(size: Size, gains: Gains) -> list[object]:
     return [
-        f"{size.species:,}", f"{size.entries:,}", size.steps, duration(size.first_seconds),
-        duration(seconds), f"{size.allocated_bytes / 1e6:.2f} MB", gain,
-        duration(size.python_seconds),
+        f"{size.species:,}", f"{size.entries:,}", size.steps, time_taken(size.first_seconds),
+        time_taken(gains.seconds), f"{size.allocated_bytes / 1e6:.2f} MB", ratio(gains.over_dense),
+        time_taken(size.python_seconds),
     ]  # fmt: skip
 
 
-def run(request: Request) -> str:
-    _measure(70)  # loads the engine's parts
-    sizes = [*map(_measure, progress("networks", SIZES[:3] if request.quick else SIZES, str))]
-    write_csv("networks", sizes)
-    header = "Species", "Entries of LU", "Steps", "First solve", "Solve", "Allocated", "Over dense"
-    return paragraphs(
-        "## Reaction networks",
-        "Generated mass-action networks, written with NumPy and a sparse stoichiometry, are\n"
-        f"solved with `jit=True` and no hints, at `rtol` {TOLERANCES['rtol']:g}. The first solve "
-        "includes the capture,\nthe Jacobian and the ordering. Allocated is the peak for a new "
-        "`Solver` once those graphs exist.\nOver dense is the gain over "
-        '`linear_solver="dense"`.',
-        table([*header, "Without `jit`"], map(_row, sizes), text_columns=0),
-        f"The time of a step grows as the entries of the factors to the power "
-        f"{_exponent(sizes, 'seconds_per_step'):.2f},\nand the memory to the power "
-        f"{_exponent(sizes, 'allocated_bytes'):.2f}.",
+def _contests(gains: dict[int, Gains]) -> Iterator[Contest]:
+    for species, own in gains.items():
+        case = f"{species:,} species"
+        yield Contest("itself without `jit`", "time", case, own.over_python)
+        yield Contest("itself without `jit`", "first solve", case, own.at_first)
+        if own.over_dense:
+            yield Contest("its dense solver", "time", case, own.over_dense)
+
+
+def render(found: dict[str, Any]) -> Section:
+    sizes, gains = found["sizes"], found["gains"]
+    largest = max(sizes)
+    time, memory = (with_spread(found[name], "{:.2f}".format) for name in ("time", "memory"))
+    summary = prose(
+        f"With {largest:,} species a solve takes {time_taken(gains[largest].seconds)}, and the",
+        f"first {time_taken(sizes[largest].first_seconds)}. The time of a step grows as the",
+        f"entries of the LU factors to the power {time}, and the memory to the power {memory}.",
     )
+    reading = prose(
+        "Allocated is the peak for a new `Solver` once the graphs exist. Over dense is the gain",
+        'over `linear_solver="dense"`.',
+    )
+    header = "Species", "Entries of LU", "Steps", "First solve", "Solve", "Allocated", "Over dense"
+    rows = map(_row, sizes.values(), gains.values())
+    details = paragraphs(reading, table([*header, "Without `jit`"], rows, text_columns=0))
+    return Section(summary, details, list(_contests(gains)))

@@ -1,6 +1,6 @@
 """`solve_second_order` and `solve_ivp` beside compiled DOP853 at equal error, on orbits."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numba
@@ -10,10 +10,9 @@ import nordsieck
 
 from ..orbits import ORBITS, Orbit
 from ..problem import compiled
-from ..racing import callbacks
-from ..racing.head_to_head import head_to_head, own_entrant
+from ..racing import callbacks, head_to_head
+from ..racing.head_to_head import own_entrant, race_of
 from ..racing.lineup import DOP853
-from ..report import paragraphs
 from ..request import Request
 
 QUICK_ORBITS = slice(1, None, 3)
@@ -41,13 +40,12 @@ FIRST_ORDER = own_entrant(
     nordsieck.solve_ivp,
     lambda orbit: (callbacks.on_arrays(orbit), orbit.t_span, orbit.y0),
 )
+RACE = race_of("orbits", DIRECT, DOP853, FIRST_ORDER, per_decade=4)
+RECORDS = head_to_head.RECORDS
+figures, render = partial(head_to_head.figures, RACE), head_to_head.render
 
 
-def run(request: Request) -> str:
-    orbits, per_decade = (ORBITS[QUICK_ORBITS], 1) if request.quick else (ORBITS, 4)
-    return paragraphs(
-        "## Orbits",
-        "`solve_second_order` is raced against compiled DOP853, and against `solve_ivp` on the\n"
-        "first-order form. All get the same force, compiled by numba. Set-up is timed.",
-        head_to_head("orbits", (DIRECT, DOP853, FIRST_ORDER), orbits, per_decade),
-    )
+def measure(request: Request) -> list[Any]:
+    if request.quick:
+        return head_to_head.run(RACE._replace(per_decade=1), ORBITS[QUICK_ORBITS])
+    return head_to_head.run(RACE, ORBITS)

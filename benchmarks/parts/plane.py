@@ -11,14 +11,13 @@ import nordsieck
 from .. import brusselator
 from ..brusselator import WAVELENGTH
 from ..console import progress
-from ..report import at_least, defeats, duration, paragraphs, ratio, table, write_csv
+from ..report import Contest, Section, prose, ratio, table, time_taken
 from ..request import Request
 from ..timing import timed
 
 TILES = 4  # wavelengths along each side
 COUPLING = 0.1 * WAVELENGTH**2
 END, TOLERANCE = 1.0, 1e-5
-GOAL = 3.0
 SOLVERS = {"nordsieck": nordsieck.solve_ivp, "SciPy BDF": integrate.solve_ivp}
 
 
@@ -30,6 +29,9 @@ class Solve(NamedTuple):
     calls: int
     jacobians: int
     factorizations: int
+
+
+RECORDS = (Solve,)
 
 
 def _timed_solve(
@@ -69,23 +71,30 @@ def _measure(name: str, tiles: int, reference: np.ndarray) -> Solve:
     return Solve(name, reference.size, seconds, float(error), calls, result.njev, result.nlu)
 
 
-def run(request: Request) -> str:
+def measure(request: Request) -> list[Solve]:
     tiles = 1 if request.quick else TILES
-    reference, side = _reference(tiles), tiles * WAVELENGTH
-    ours, theirs = (_measure(name, tiles, reference) for name in progress("2d", list(SOLVERS)))
-    write_csv("2d", [ours, theirs])
-    gain = theirs.seconds / ours.seconds
+    reference = _reference(tiles)
+    return [_measure(name, tiles, reference) for name in progress("2d", list(SOLVERS))]
+
+
+def figures(records: list[Solve]) -> dict[str, Any]:
+    ours, theirs = records
+    return {"ours": ours, "theirs": theirs, "gain": theirs.seconds / ours.seconds}
+
+
+def render(found: dict[str, Any]) -> Section:
+    ours, theirs, gain = found["ours"], found["theirs"], found["gain"]
     rows = [
-        [name, duration(seconds), f"{error:.1e}", *counts]
+        [name, time_taken(seconds), f"{error:.1e}", *counts]
         for name, _, seconds, error, *counts in (ours, theirs)
     ]
-    return paragraphs(
-        "## A large sparse system",
-        f"A Brusselator with diffusion on a periodic grid of {side} × {side} has "
-        f"{ours.unknowns:,} unknowns.\nBoth solvers use BDF on [0, {END:g}], with the same Python "
-        f"callback, `jac_sparsity` and tolerance\n({TOLERANCE:g}). Set-up is timed. The error is "
-        "against DOP853 on one period of the solution.",
+    ratios = {"time": gain, "calls": theirs.calls / ours.calls, "error": theirs.error / ours.error}
+    case = f"{ours.unknowns:,} unknowns"
+    return Section(
+        prose(
+            f"With {case}, nordsieck takes {time_taken(ours.seconds)} for an error of",
+            f"{ours.error:.1e}. SciPy takes {ratio(gain)} times as long, for {theirs.error:.1e}.",
+        ),
         table(["Solver", "Time", "Error", "Calls", "Jacobians", "Factorisations"], rows),
-        f"SciPy's time over nordsieck's is {ratio(gain)} (goal {at_least(gain, GOAL)}).",
-        defeats({"to SciPy's BDF": gain}),
+        [Contest(theirs.solver, measure, case, value) for measure, value in ratios.items()],
     )

@@ -10,7 +10,7 @@ import nordsieck
 
 from ..problem import Problem
 from ..problems import PROBLEMS
-from ..report import paragraphs, table, write_csv
+from ..report import Contest, Section, prose, table
 from ..request import Request
 
 RESTARTS = 30
@@ -22,6 +22,9 @@ class Row(NamedTuple):
     rtol: float
     ours: float
     lsoda: float
+
+
+RECORDS = (Row,)
 
 
 def _our_calls(problem: Problem, times: np.ndarray, rtol: float) -> int:
@@ -41,7 +44,7 @@ def _lsoda_calls(problem: Problem, times: np.ndarray, rtol: float) -> int:
     return calls
 
 
-def run(request: Request) -> str:
+def measure(request: Request) -> list[Row]:
     rows = []
     for name, rtol in CASES:
         problem = PROBLEMS[name]
@@ -51,13 +54,28 @@ def run(request: Request) -> str:
             for calls in (_our_calls, _lsoda_calls)
         )
         rows.append(Row(name, rtol, *extra))
-    write_csv("restarts", rows)
-    return paragraphs(
-        "## Restarts",
-        f"The calls of f that each of {RESTARTS} evenly spaced restarts adds: with `tstops`, and "
-        "with SciPy's LSODA started anew on each piece.",
+    return rows
+
+
+def figures(records: list[Row]) -> dict[tuple[str, float], Row]:
+    return {(row.problem, row.rtol): row for row in records}
+
+
+def render(found: dict[tuple[str, float], Row]) -> Section:
+    rows = found.values()
+    ours, theirs = [row.ours for row in rows], [row.lsoda for row in rows]
+    return Section(
+        prose(
+            f"A restart adds from {min(ours):.0f} to {max(ours):.0f} calls of f, and with LSODA",
+            f"from {min(theirs):.0f} to {max(theirs):.0f}.",
+        ),
         table(
             ["Problem", "rtol", "nordsieck", "LSODA"],
             [(r.problem, f"{r.rtol:g}", f"{r.ours:.0f}", f"{r.lsoda:.0f}") for r in rows],
         ),
+        [
+            Contest("SciPy LSODA", "calls", r.problem, r.lsoda / r.ours, f"at `rtol` {r.rtol:g}")
+            for r in rows
+            if r.ours > 0
+        ],
     )

@@ -1,7 +1,7 @@
 """How the time of a step and the memory grow with the number of unknowns."""
 
 import tracemalloc
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ import nordsieck
 from .. import brusselator
 from ..console import progress
 from ..machine import peak_resident_bytes
-from ..report import BLANK, at_most, duration, paragraphs, table, write_csv
+from ..report import BLANK, Section, paragraphs, prose, table, time_taken, with_spread
 from ..request import Request
 from ..timing import best_times, in_own_process
 
@@ -22,8 +22,7 @@ SOLVERS: dict[str, dict[str, Any]] = {
     "GMRES": {"linear_solver": "gmres"},
 }
 COUPLING, END, TOLERANCE = 100.0, 2.0, 1e-5
-LIMIT = 1.2
-ROUNDS, BUDGET = 5, 5.0
+ROUNDS, BUDGET = 5, 2.0
 
 
 class Size(NamedTuple):
@@ -34,6 +33,9 @@ class Size(NamedTuple):
     seconds_per_step: float
     allocated_bytes: int
     resident_bytes: int | None
+
+
+RECORDS = (Size,)
 
 
 def _solve(kind: str, y0: np.ndarray) -> nordsieck.Solver:
@@ -72,38 +74,42 @@ def _megabytes(count: int | None) -> str:
     return BLANK if count is None else f"{count / 1e6:.1f} MB"
 
 
-def _sizes_table(sizes: list[Size]) -> str:
+def _sizes_table(sizes: Iterable[Size]) -> str:
     header = ["Solver", "Unknowns", "Steps", "Calls", "Time per step", "Allocated", "Process"]
     rows = [
-        [kind, f"{n:,}", steps, calls, duration(seconds), *map(_megabytes, memory)]
+        [kind, f"{n:,}", steps, calls, time_taken(seconds), *map(_megabytes, memory)]
         for kind, n, steps, calls, seconds, *memory in sizes
     ]
     return table(header, rows)
 
 
-def _exponents_table(sizes: list[Size]) -> str:
-    quantities = {"time per step": "seconds_per_step", "peak allocated": "allocated_bytes"}
-    rows = []
-    for kind, quantity in product(SOLVERS, quantities):
-        exponent = _exponent([s for s in sizes if s.solver == kind], quantities[quantity])
-        rows.append([kind, quantity, f"{exponent:.2f}", at_most(exponent, LIMIT)])
-    return table(["Solver", "Quantity", "Fitted exponent of n", "Limit"], rows, text_columns=2)
-
-
-def run(request: Request) -> str:
+def measure(request: Request) -> list[Size]:
     cases = list(product(SOLVERS, SIZES[:2] if request.quick else SIZES))
     shown = progress("scaling", cases, lambda case: f"{case[0]}, {case[1]:,}")
-    sizes = [in_own_process(_measure, *case) for case in shown]
-    write_csv("scaling", sizes)
-    return paragraphs(
-        "## Growth with the number of unknowns",
-        "BDF solves a Brusselator with diffusion on a line that grows at a fixed spacing, so the\n"
-        f"stiffness stays the same. The coupling is {COUPLING:g}, the span [0, {END:g}] and the "
-        f"tolerance {TOLERANCE:g}.\n"
-        "GMRES has no preconditioner. Each size runs in its own process. Allocated is the peak\n"
-        "of what the solve allocates; Process is the peak resident memory, with Python and numba.\n"
-        "The work is linear in n. The time grows a little faster because the small systems fit\n"
-        "in the processor's caches, and by how much varies between runs.",
-        _exponents_table(sizes),
-        _sizes_table(sizes),
+    return [in_own_process(_measure, *case) for case in shown]
+
+
+def figures(records: list[Size]) -> dict[str, Any]:
+    exponents = {
+        (kind, field): _exponent([size for size in records if size.solver == kind], field)
+        for kind, field in product(SOLVERS, ("seconds_per_step", "allocated_bytes"))
+    }
+    return {"sizes": {(s.solver, s.unknowns): s for s in records}, "exponents": exponents}
+
+
+def render(found: dict[str, Any]) -> Section:
+    def powers(field: str) -> str:
+        exponents = ((kind, found["exponents"][kind, field]) for kind in SOLVERS)
+        return " and ".join(
+            f"{with_spread(p, '{:.2f}'.format)} for {kind}" for kind, p in exponents
+        )
+
+    summary = prose(
+        f"The time of a step grows as n to the power {powers('seconds_per_step')}; the peak of",
+        f"allocated memory to the power {powers('allocated_bytes')}.",
     )
+    reading = prose(
+        "Allocated is the peak of what the solve allocates; Process is the peak resident memory,",
+        "with Python and numba.",
+    )
+    return Section(summary, paragraphs(reading, _sizes_table(found["sizes"].values())))

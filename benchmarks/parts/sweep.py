@@ -3,27 +3,36 @@
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 
 import nordsieck
 
-from ..report import at_least, duration, paragraphs, ratio, table, write_csv
+from ..records import of_type
+from ..report import Contest, Section, paragraphs, prose, ratio, table, time_taken
 from ..request import Request
 from ..timing import best_times
 
 MEMBERS, ROUNDS = 10_000, 5
 SPAN, Y0, RATES = (0.0, 1e5), np.array([1.0, 0.0, 0.0]), np.array([0.04, 1e4, 3e7])
 RTOL, ATOL = 1e-6, 1e-10
-GOAL = 1.7
+ONE, TWO, PEER = "nordsieck, `workers=1`", "nordsieck, `workers=2`", "numbalsoda"
 
 
 class Row(NamedTuple):
     entrant: str
     seconds: float
     error: float
+
+
+class Memory(NamedTuple):
+    members: int
+    beyond_result: int  # bytes
+
+
+RECORDS = Row, Memory
 
 
 @numba.njit
@@ -63,35 +72,49 @@ def _memory_beyond_result(rates: np.ndarray) -> int:
     return peak - kept
 
 
-def _judged(gain: float) -> str:
-    return f"{ratio(gain)} (goal {at_least(gain, GOAL)})"
-
-
-def run(request: Request) -> str:
+def measure(request: Request) -> list[Row | Memory]:
     members = MEMBERS // 10 if request.quick else MEMBERS
     rates = RATES * np.random.default_rng(0).uniform(0.5, 2.0, (10 * members, 3))
-    sweeps = {f"nordsieck, `workers={k}`": partial(_ours, rates[:members], k) for k in (1, 2)}
+    sweeps = {name: partial(_ours, rates[:members], k) for name, k in ((ONE, 1), (TWO, 2))}
     if loop := _numbalsoda_loop():
-        sweeps["numbalsoda loop"] = partial(loop, rates[:members])
+        sweeps[PEER] = partial(loop, rates[:members])
     exact = _ours(rates[:members], 2, 1e-11)
     errors = {name: abs(sweep() / exact - 1).max() for name, sweep in sweeps.items()}
     seconds = best_times(sweeps, ROUNDS)
-    rows = [Row(name, seconds[name], errors[name]) for name in sweeps]
-    write_csv("sweep", rows)
-    one, two, *peer = (row.seconds for row in rows)
-    small, large = (_memory_beyond_result(rates[:count]) for count in (members, 10 * members))
-    return paragraphs(
-        "## A sweep",
-        f"Robertson to t = {SPAN[1]:g} for {members:,} sets of rates, at rtol {RTOL:g} and atol "
-        f"{ATOL:g}.",
-        table(
-            ["Entrant", "Time", "Largest relative error"],
-            [(row.entrant, duration(row.seconds), f"{row.error:.1e}") for row in rows],
-        ),
-        f"numbalsoda's time over that of one thread is {_judged(peer[0] / one)}."
-        if peer
-        else "numbalsoda is missing (`pip install numbalsoda`), so there is no comparison.",
-        f"The time of one thread over that of two is {_judged(one / two)}.",
-        f"Memory beyond the result is {small / 1e3:.0f} kB, and {large / 1e3:.0f} kB with ten "
-        "times the members.",
+    return [
+        *(Row(name, seconds[name], errors[name]) for name in sweeps),
+        *(Memory(count, _memory_beyond_result(rates[:count])) for count in (members, 10 * members)),
+    ]
+
+
+def figures(records: list[Row | Memory]) -> dict[str, Any]:
+    rows = {row.entrant: row for row in of_type(Row, records)}
+    return {
+        "rows": rows,
+        "memory": dict(of_type(Memory, records)),
+        "threads": rows[ONE].seconds / rows[TWO].seconds,
+        "peer": rows[PEER].seconds / rows[ONE].seconds if PEER in rows else None,
+    }
+
+
+def render(found: dict[str, Any]) -> Section:
+    rows, ours = found["rows"], found["rows"][ONE]
+    contests = [Contest("one thread", "time", "two threads", found["threads"])]
+    beside = "numbalsoda is missing (`pip install numbalsoda`), so there is no comparison."
+    if peer := rows.get(PEER):
+        beside = f"numbalsoda takes {ratio(found['peer'])} times as long, for {peer.error:.1e}."
+        contests += [
+            Contest(PEER, "time", "one thread", found["peer"]),
+            Contest(PEER, "error", "one thread", peer.error / ours.error),
+        ]
+    summary = prose(
+        f"One thread takes {time_taken(ours.seconds)}, for a largest relative error of",
+        f"{ours.error:.1e}. {beside} Two threads gain a factor of {ratio(found['threads'])}.",
     )
+    times = [(row.entrant, time_taken(row.seconds), f"{row.error:.1e}") for row in rows.values()]
+    memory = [(f"{count:,}", f"{size / 1e3:.0f} kB") for count, size in found["memory"].items()]
+    details = paragraphs(
+        table(["Entrant", "Time", "Largest relative error"], times),
+        table(["Members", "Memory beyond the result"], memory, text_columns=0),
+    )
+    return Section(summary, details, contests)

@@ -1,12 +1,14 @@
 """Each method beside compiled Radau at equal error, on stiff problems that oscillate."""
 
+from functools import partial
+from typing import Any
+
 import nordsieck
 
-from ..racing import callbacks
+from ..racing import callbacks, head_to_head
 from ..racing.entrant import Entrant
-from ..racing.head_to_head import head_to_head, own_entrant
+from ..racing.head_to_head import own_entrant, race_of
 from ..racing.lineup import RADAU
-from ..report import paragraphs
 from ..request import Request
 from ..waves import WAVES
 
@@ -17,12 +19,12 @@ def _method(name: str) -> Entrant:
     )
 
 
-def run(request: Request) -> str:
-    problems, per_decade = (WAVES[1:], 1) if request.quick else (WAVES, 2)
-    entrants = _method("auto"), RADAU, _method("mebdf"), _method("bdf")
-    return paragraphs(
-        "## Stiff oscillations",
-        '`solve_ivp` with `"auto"` is raced against compiled Radau, and against its other stiff\n'
-        "methods. All get the same function, compiled by numba, and no Jacobian. Set-up is timed.",
-        head_to_head("waves", entrants, problems, per_decade),
-    )
+RACE = race_of("waves", _method("auto"), RADAU, _method("mebdf"), _method("bdf"), per_decade=2)
+RECORDS = head_to_head.RECORDS
+figures, render = partial(head_to_head.figures, RACE), head_to_head.render
+
+
+def measure(request: Request) -> list[Any]:
+    if request.quick:
+        return head_to_head.run(RACE._replace(per_decade=1), WAVES[1:])
+    return head_to_head.run(RACE, WAVES)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MultipleLocator, NullFormatter
 from PIL import Image
 
-from ..report import RESULTS, duration
+from ..report import duration
 from .entrant import Race
 from .measure import Run, targets
 from .scoring import by_problem_and_solver, steady_digits, usable
@@ -73,9 +73,9 @@ def _save(figure: Figure, path: Path, dpi: int) -> None:
     reduced.save(path, optimize=True)
 
 
-def draw(name: str, race: Race, runs: Sequence[Run], measure: str) -> str:
+def draw(name: str, race: Race, runs: Sequence[Run], measure: str, results: Path) -> str:
     """Save one panel for each problem that was run, and return the Markdown that shows them."""
-    problems = by_problem_and_solver(race, runs)
+    problems = by_problem_and_solver(race.name, runs)
     if not problems:
         return ""
     columns = min(len(problems), _COLUMNS)
@@ -88,5 +88,5 @@ def draw(name: str, race: Race, runs: Sequence[Run], measure: str) -> str:
     _add_legend(figure, race)
     figure.supxlabel("correct digits", fontsize=10)
     figure.supylabel(f"{_LABELS[measure]} (lower is better)", fontsize=10)
-    _save(figure, RESULTS / "images" / f"{name}.png", dpi=130 if rows == 1 else 100)
+    _save(figure, results / "images" / f"{name}.png", dpi=130 if rows == 1 else 100)
     return f"![{race.title}: {_LABELS[measure]} against correct digits](images/{name}.png)"

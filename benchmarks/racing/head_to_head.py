@@ -1,4 +1,4 @@
-"""One function of nordsieck against a compiled peer and against others of its own, as a table."""
+"""One function of nordsieck against a compiled peer and against others of its own."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,12 +9,15 @@ import numpy as np
 
 from ..console import progress
 from ..problem import Problem
-from ..report import duration, paragraphs, table, write_csv
-from .admission import examine
+from ..records import of_type
+from ..report import Section, paragraphs, ratio
+from . import outcomes, tables
+from .admission import Standing, examine
 from .entrant import Entrant, Race, Solve, tolerances
-from .measure import DIGITS, Run, measure
-from .scoring import Duel, work_at
-from .tables import peer_cell
+from .measure import Run, measure
+from .scoring import duels
+
+RECORDS = Run, Standing
 
 
 def own_entrant(
@@ -35,39 +38,37 @@ def own_entrant(
     return Entrant(name, prepare, lambda problem: True, str)
 
 
-def _row(race: Race, problem: Problem, runs: Sequence[Run]) -> list[object]:
-    def work(entrant: Entrant, digits: int) -> Any:
-        return work_at([run for run in runs if run.solver == entrant.name], digits)
-
-    ratios = [
-        peer_cell(
-            Duel(problem.name, digits, peer.name, work(race.ours, digits), work(peer, digits))
-        )
-        for peer in race.peers
-        for digits in DIGITS
-    ]
-    finest = work(race.ours, DIGITS[-1])
-    return [problem.name, problem.n, *ratios, duration(finest.seconds) if finest else "not reached"]
+def race_of(name: str, ours: Entrant, *rivals: Entrant, per_decade: int) -> Race:
+    """The first rival is the peer, which may be missing."""
+    return Race(name, name.capitalize(), ours, rivals, lambda problem: math.nan, per_decade)
 
 
-def head_to_head(
-    name: str, entrants: Sequence[Entrant], problems: Sequence[Problem], per_decade: int
-) -> str:
-    """The first entrant is raced against the others. The second, the peer, may be missing."""
-    ours, peer, *others = entrants
-    standing = examine(peer)
-    peers = (peer, *others) if standing.is_admitted else tuple(others)
-    race = Race(name, name.capitalize(), ours, peers, lambda problem: math.nan, per_decade)
-    runs = {p: measure(race, p) for p in progress(name, problems, attrgetter("name"))}
-    write_csv(name, [result for results in runs.values() for result in results])
-    compared = [f"{entrant.name}, {digits}" for entrant in peers for digits in DIGITS]
-    return paragraphs(
-        f"Each result is the other's time over that of `{ours.name}` at {DIGITS[0]} or "
-        f"{DIGITS[1]} correct digits and,\nin brackets, the same ratio for calls. A loss is in "
-        f"bold. The last is its own time at {DIGITS[-1]} digits.",
-        table(
-            ["Problem", "n", *compared, "Time"],
-            [_row(race, problem, results) for problem, results in runs.items()],
-        ),
-        f"- {peer.name}: {standing.remark.removesuffix('.')}.",
+def run(race: Race, problems: Sequence[Problem]) -> list[Run | Standing]:
+    standing = examine(race.peers[0])
+    race = race if standing.is_admitted else race._replace(peers=race.peers[1:])
+    shown = progress(race.name, problems if race.peers else [], attrgetter("name"))
+    return [standing, *(result for problem in shown for result in measure(race, problem))]
+
+
+def figures(race: Race, records: Sequence[Run | Standing]) -> dict[str, Any]:
+    fought = duels(race, of_type(Run, records))
+    return {
+        "peers": {standing.name: standing for standing in of_type(Standing, records)},
+        "scores": outcomes.scores(fought),
+        "averages": outcomes.averages(fought),
+    }
+
+
+def render(found: dict[str, Any], has_calls: bool = True) -> Section:
+    def line(rival: str, time: outcomes.Average, calls: outcomes.Average) -> str:
+        of_calls = f"; calls {ratio(calls.mean)}, median {ratio(calls.median)}" if has_calls else ""
+        return f"- {rival}: time {ratio(time.mean)}, median {ratio(time.median)}{of_calls}."
+
+    standings, scored = found["peers"].values(), found["scores"]
+    lines = [line(rival, *averages) for rival, averages in found["averages"].items()]
+    details = tables.READING_CASES, tables.each_case(scored, has_calls), tables.peers(standings)
+    return Section(
+        paragraphs("\n".join(lines), tables.absentees(standings)),
+        paragraphs(*details),
+        list(outcomes.contests(scored, measures=("time", "calls") if has_calls else ("time",))),
     )

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from statistics import geometric_mean
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +50,7 @@ def steady_digits(ladder: Sequence[Run]) -> list[float]:
     return isotonic_regression([run.digits for run in ladder]).x.tolist() if ladder else []
 
 
-def work_at(runs: Iterable[Run], digits: float) -> Work | None:
+def costs_at(runs: Iterable[Run], digits: float, fields: Sequence[str]) -> list[float] | None:
     """Interpolate between the two runs around this accuracy, and never extrapolate."""
     ladder = usable(runs)
     reached = steady_digits(ladder)
@@ -59,14 +58,20 @@ def work_at(runs: Iterable[Run], digits: float) -> Work | None:
     if first is None:
         return None
     near = slice(max(first - 1, 0), first + 1)
-    logarithms = np.log([(run.seconds, run.calls, run.floor) for run in ladder[near]])
-    return Work(*(float(np.exp(np.interp(digits, reached[near], log))) for log in logarithms.T))
+    # A count of zero, as of calls that cannot be counted, has no logarithm and is taken as one.
+    logarithms = np.log([[getattr(run, field) or 1 for run in ladder[near]] for field in fields])
+    return [float(np.exp(np.interp(digits, reached[near], log))) for log in logarithms]
 
 
-def by_problem_and_solver(race: Race, runs: Iterable[Run]) -> dict[str, dict[str, list[Run]]]:
+def work_at(runs: Iterable[Run], digits: float) -> Work | None:
+    costs = costs_at(runs, digits, Work._fields)
+    return None if costs is None else Work(*costs)
+
+
+def by_problem_and_solver(race: str, runs: Iterable[Run]) -> dict[str, dict[str, list[Run]]]:
     grouped: dict[str, dict[str, list[Run]]] = {}
     for run in runs:
-        if run.race == race.name:
+        if run.race == race:
             grouped.setdefault(run.problem, defaultdict(list))[run.solver].append(run)
     return grouped
 
@@ -78,16 +83,10 @@ def _flatters_us(duel: Duel, peer_runs: Iterable[Run]) -> bool:
 
 
 def duels(race: Race, runs: Iterable[Run]) -> list[Duel]:
-    found, grouped = [], by_problem_and_solver(race, runs)
+    found, grouped = [], by_problem_and_solver(race.name, runs)
     for problem, solvers in grouped.items():
         for digits in targets(problem):
             works = {name: work_at(ladder, digits) for name, ladder in solvers.items()}
             ours = works.pop(race.ours.name, None)
             found += [Duel(problem, digits, peer, ours, work) for peer, work in works.items()]
     return [duel for duel in found if not _flatters_us(duel, grouped[duel.problem][duel.peer])]
-
-
-def mean_ratio(fought: Sequence[Duel], measure: str) -> float | None:
-    """The geometric mean over the duels in which both reached the accuracy."""
-    ratios = [ratio for duel in fought if (ratio := duel.ratio(measure)) is not None]
-    return geometric_mean(ratios) if ratios else None

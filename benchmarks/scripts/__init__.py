@@ -1,0 +1,1 @@
+"""Ordinary SciPy scripts, and the probe that times the calls in one."""
