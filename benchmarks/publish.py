@@ -9,11 +9,13 @@ _IMAGE = re.compile(r"!\[[^\]]*\]\((images/[^)]+)\)")
 
 
 def with_section(page: str, name: str, section: str) -> str:
-    """Replace what stands between a section's markers."""
+    """Replace what stands between a section's markers, which may be within a paragraph."""
     begin, end = f"<!-- begin {name} -->", f"<!-- end {name} -->"
     if page.count(begin) != 1 or page.count(end) != 1 or page.index(end) < page.index(begin):
         raise ValueError(f"The page must have one {begin} and, after it, one {end}.")
-    return f"{page[: page.index(begin)]}{begin}\n{section}\n{page[page.index(end) :]}"
+    before, after = page[: page.index(begin)], page[page.index(end) :]
+    gap = " " if before.endswith(" ") else "\n"  # a comment that starts a line ends a paragraph
+    return f"{before}{begin}\n{section}{gap}{after}"
 
 
 def publish(sections: dict[str, str], page: Path, results: Path) -> None:

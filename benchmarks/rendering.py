@@ -32,7 +32,7 @@ def _machine(conditions: dict[str, list[Conditions]]) -> str:
     if len(machines) > 1:
         raise ValueError(f"The records come from different machines or versions: {machines}")
     minutes = sum(combine(runs).seconds for runs in conditions.values()) / 60
-    return prose(f"Measured on {machines.pop()}. One run takes {minutes:.0f} minutes.")
+    return prose(f"Measured on {machines.pop()}. One run takes {minutes:.0f} min.")
 
 
 def _durations(conditions: dict[str, list[Conditions]]) -> str:

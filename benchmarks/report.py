@@ -29,7 +29,7 @@ class Section(NamedTuple):
 
 
 def prose(*sentences: str) -> str:
-    text = " ".join(sentence for sentence in sentences if sentence)
+    text = " ".join(" ".join(sentences).split())
     return textwrap.fill(text, LINE_WIDTH, break_long_words=False, break_on_hyphens=False)
 
 

@@ -248,6 +248,12 @@ def test_publishing_replaces_one_section_and_its_pictures(tmp_path):
     assert [path.read_text() for path in (tmp_path / "images").iterdir()] == ["shown.png"]
 
 
+def test_a_section_within_a_paragraph_does_not_end_it():
+    page = with_section("Set-up. <!-- begin a --> <!-- end a -->", "a", "Result.")
+    assert page == "Set-up. <!-- begin a -->\nResult. <!-- end a -->"
+    assert with_section(page, "a", "Result.") == page
+
+
 @pytest.mark.parametrize(
     "page", ["", TEXT.replace("<!-- end a -->", ""), TEXT * 2, "<!-- end a --> <!-- begin a -->"]
 )

@@ -114,9 +114,8 @@ def figures(records: list[Row | gradients.Gradient]) -> dict[str, Any]:
 def render(found: dict[str, Any]) -> Section:
     gains, more = found["gains"].items(), gradients.render(list(found["gradients"].values()))
     summary = prose(
-        "With the quicker differences, the fit takes",
-        " and ".join(f"{ratio(gain)} times as long at {accuracy:.0e}" for accuracy, gain in gains),
-        "as with `dy_dp`.",
+        "Against the quicker differences, `dy_dp` gains",
+        " and ".join(f"{ratio(gain)} at {accuracy:.0e}" for accuracy, gain in gains) + ".",
         more.summary,
     )
     header = "Accuracy", "Jacobian from", "rtol", "Time", "Error of the parameters"

@@ -155,7 +155,7 @@ def _line(model: str, gains: dict[tuple[str, int], Gains]) -> str:
     ends = (f"{ratio(own[n].plain)} at n = {n}" for n in dict.fromkeys([min(paying), max(paying)]))
     poor = ", ".join(str(n) for n in own if n not in paying)
     rest = f", and do not pay at n = {poor}" if poor else ""
-    return f"On the {model} model, lanes gain from {' to '.join(ends)}{rest}."
+    return f"On the {model} model, lanes gain {' and '.join(ends)}{rest}."
 
 
 def _contests(found: dict[str, Any]) -> Iterator[Contest]:

@@ -23,6 +23,12 @@ _READING = prose(
     "Floor is the time that nordsieck's calls of f take with no solver around them. In the",
     "diagrams a dot is one tolerance, and a line is the monotone fit that gives the ratios.",
 )
+_ORIGINS = prose(
+    "The origins are: Bari, Mazzia and Magherini, *Test Set for Initial Value Problem Solvers*",
+    "(2008); HNW, Hairer, Nørsett and Wanner, *Solving Ordinary Differential Equations I*; HW,",
+    "Hairer and Wanner, *Solving Ordinary Differential Equations II*; HEFS, Hull, Enright, Fellen",
+    "and Sedgwick, SIAM J. Numer. Anal. 9 (1972); EHL, Enright, Hull and Lindberg, BIT 15 (1975).",
+)
 
 
 def measure(request: Request) -> list[Run | Standing]:
@@ -88,8 +94,10 @@ def _summary(found: dict[str, Any]) -> str:
     ]
     return paragraphs(
         table(["Race", "Peer", *tables.AVERAGES, *KINDS], rows, text_columns=2),
-        tables.peers(found["peers"].values()),
-        prose(f"nordsieck failed at some tolerances: {'; '.join(failed)}." if failed else ""),
+        prose(
+            tables.peers(found["peers"].values()),
+            f"nordsieck failed at some tolerances: {'; '.join(failed)}." if failed else "",
+        ),
     )
 
 
@@ -114,6 +122,7 @@ def _details(found: dict[str, Any]) -> str:
         tables.failures(found["failures"]),
         "### The problems",
         tables.problems(problem for problem in PROBLEMS.values() if problem.name in raced),
+        _ORIGINS,
     )
 
 

@@ -121,20 +121,16 @@ def figures(records: list[Timing]) -> dict[str, Any]:
     return {"timings": timings, "gains": gains, "least added": min(added), "most added": max(added)}
 
 
-def _cells(found: dict[str, Any], label: str, time: str) -> list[str]:
-    gains = (ratio(found["gains"][label, variant, time]) for variant in OURS)
-    return [duration(getattr(found["timings"][label][SCIPY], time)), *gains]
-
-
 def _summary(found: dict[str, Any]) -> str:
-    processes, calls = [], []
-    for label, own in found["timings"].items():
-        digits = " / ".join(f"{timing.digits:.1f}" for timing in own.values())
-        processes.append([label, *_cells(found, label, "process"), digits])
-        calls.append([label, *_cells(found, label, "first"), *_cells(found, label, "later")])
+    rows = [
+        [label, duration(own[SCIPY].process)]
+        + [ratio(found["gains"][label, variant, time]) for time in _TIMES for variant in OURS]
+        + [" / ".join(f"{timing.digits:.1f}" for timing in own.values())]
+        for label, own in found["timings"].items()
+    ]
+    gains = (cell for words in _TIMES.values() for cell in (words.capitalize(), "with `jit`"))
     return paragraphs(
-        table(["Script", "Whole process, SciPy", *OURS, "Digits of the three"], processes),
-        table(["Script", "First call, SciPy", *OURS, "Later calls, SciPy", *OURS], calls),
+        table(["Script", "SciPy's process", *gains, "Digits"], rows),
         prose(
             f"The first run after installing adds from {time_taken(found['least added'])} to",
             f"{time_taken(found['most added'])}, once.",

@@ -10,7 +10,7 @@ import numpy as np
 from ..console import progress
 from ..problem import Problem
 from ..records import of_type
-from ..report import Section, paragraphs, ratio
+from ..report import Section, paragraphs, prose
 from . import outcomes, tables
 from .admission import Standing, examine
 from .entrant import Entrant, Race, Solve, tolerances
@@ -60,15 +60,11 @@ def figures(race: Race, records: Sequence[Run | Standing]) -> dict[str, Any]:
 
 
 def render(found: dict[str, Any], has_calls: bool = True) -> Section:
-    def line(rival: str, time: outcomes.Average, calls: outcomes.Average) -> str:
-        of_calls = f"; calls {ratio(calls.mean)}, median {ratio(calls.median)}" if has_calls else ""
-        return f"- {rival}: time {ratio(time.mean)}, median {ratio(time.median)}{of_calls}."
-
     standings, scored = found["peers"].values(), found["scores"]
-    lines = [line(rival, *averages) for rival, averages in found["averages"].items()]
-    details = tables.READING_CASES, tables.each_case(scored, has_calls), tables.peers(standings)
+    measures = ("time", "calls") if has_calls else ("time",)
+    said = (tables.in_words(rival, own, measures) for rival, own in found["averages"].items())
     return Section(
-        paragraphs("\n".join(lines), tables.absentees(standings)),
-        paragraphs(*details),
-        list(outcomes.contests(scored, measures=("time", "calls") if has_calls else ("time",))),
+        prose(*said, tables.peers(standings)),
+        paragraphs(tables.READING_CASES, tables.each_case(scored, has_calls)),
+        list(outcomes.contests(scored, measures=measures)),
     )

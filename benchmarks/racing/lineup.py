@@ -49,7 +49,7 @@ def _cyrk(method: str, suits: Callable[[Problem], bool]) -> Entrant:
 
 def _scipy(method: str, suits: Callable[[Problem], bool]) -> Entrant:
     prepare = partial(with_python.scipy_solve_ivp, method)
-    source = _in_package(f'`solve_ivp(method="{method}")`', "SciPy")
+    source = _in_package("`solve_ivp`", "SciPy")
     return Entrant(f"SciPy {method}", prepare, suits, source, _GET_SCIPY)
 
 

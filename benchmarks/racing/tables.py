@@ -1,7 +1,7 @@
 """The results of races as Markdown."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from ..problem import Problem
 from ..report import BLANK, duration, prose, ratio, table, time_taken
@@ -20,6 +20,11 @@ def average_cells(averages: Averages | None) -> list[str]:
     if averages is None:
         return [BLANK] * len(AVERAGES)
     return [ratio(value) for average in averages for value in average]
+
+
+def in_words(rival: str, averages: Averages, measures: Sequence[str]) -> str:
+    each = ((measure, *map(ratio, getattr(averages, measure))) for measure in measures)
+    return f"Against {rival}: {'; '.join('{} {}, median {}'.format(*own) for own in each)}."
 
 
 def _peer_cell(score: Score | None, has_calls: bool) -> str:
@@ -71,11 +76,10 @@ def failures(counts: Mapping[tuple[str, str], Mapping[str, int]]) -> str:
 
 
 def peers(standings: Iterable[Standing]) -> str:
-    return prose(*(f"{s.name}: {s.remark.removesuffix('.')}." for s in standings))
-
-
-def absentees(standings: Iterable[Standing]) -> str:
-    return peers(standing for standing in standings if not standing.is_admitted)
+    alike: dict[str, list[str]] = {}
+    for standing in standings:
+        alike.setdefault(standing.remark.removesuffix("."), []).append(standing.name)
+    return prose(*(f"{', '.join(names)}: {remark}." for remark, names in alike.items()))
 
 
 def problems(chosen: Iterable[Problem]) -> str:

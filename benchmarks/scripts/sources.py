@@ -58,8 +58,8 @@ for beta in np.linspace(0.2, 1.0, 500):
 print(max(peaks))
 """
 
-_FRONT = """
-x = np.linspace(0, 50, 400)
+_INVASION = """
+x = np.linspace(0, 20, 400)
 dx = x[1] - x[0]
 
 def f({arguments}):
@@ -69,7 +69,7 @@ def f({arguments}):
     curvature[-1] = 2 * (y[-2] - y[-1])
     return curvature / dx**2 + y * (1 - y)
 
-y0, t = 1 / (1 + np.exp(x - 5)), np.linspace(0, 15, 31)
+y0, t = 0.05 + np.exp(-((x - 5) ** 2)), np.linspace(0, 5, 51)
 print({call}[-1].mean())
 """
 
@@ -77,5 +77,5 @@ SCRIPTS = {
     "small": Script(_PENDULUM, ", args=(0.2, 9.81)"),
     "stiff": Script(_KINETICS, ", rtol=1e-6, atol=1e-10", "BDF"),
     "loop": Script(_EPIDEMICS, ", args=(beta, 0.2, 0.1), rtol=1e-6, atol=1e-9"),
-    "PDE": Script(_FRONT, method="BDF"),
+    "PDE": Script(_INVASION, method="BDF"),
 }

@@ -17,7 +17,7 @@ FEWEST_DIGITS = 3  # work is compared at each whole number of digits, from here 
 # In calls of f. It is a convention: the true prices depend on the problem.
 PRICES = {"calls": 1.0, "steps": 2.0, "factorizations": 5.0}
 FAILURE_PENALTY = 1.05  # for each one added
-DIGIT_PENALTY = 1.5  # about what a digit costs at order 5, so a looser aim gains nothing
+DIGIT_PENALTY = 1.5  # for each digit; about what one costs at order 5
 
 
 class Score(NamedTuple):
