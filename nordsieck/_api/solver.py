@@ -1,31 +1,31 @@
 """The solver as an object that its owner steps."""
 
-import copy
 import math
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from difflib import get_close_matches
+from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine.core.state import NO_EVENT, Family
-from .._host import checkpoint
 from .._host.diagnosis import IntegrationError
 from .._host.input import checks, combinations
 from .._host.input.checks import COMPLEX
 from .._host.input.docstrings import with_options
 from .._host.input.entry_points import SOLVER, SolverOptions
 from .._host.input.options import RULES, method_name, parse
-from .._host.input.problem import EventSpec, Problem, specs
-from .._host.input.shapes import describe, stored_shape
+from .._host.input.problem import Problem, specs
+from .._host.input.shapes import describe
 from .._host.integrator import ONE_STEP, Integrator
 from .._host.output import pickling
 from .._host.output.results import Plan, Stats
 from .._native.claim import Claim
 from .._native.numba_guard import numba_internals
-from .claims import when_idle, when_idle_or_in_callback
+from . import solver_pickles
+from .claims import when_idle_or_in_callback
 
 _ADVICE = {
     **dict.fromkeys((*RULES, "fun", "method", "events"), "Make a new solver with it."),
@@ -33,10 +33,6 @@ _ADVICE = {
         ("t", "t0", "y", "y0", "t_bound", "args"), "Call `reset(t0, y0, t_bound, args)` instead."
     ),
 }
-LEFT_TO_NUMBA = (
-    "The solver was passed to a compiled function, which may replace its `args`, so numba runs "
-    '`fun` and its switches are not found. List them in `tstops`, or use `jit="auto"`.'
-)
 MISSPELT = 0.85  # the likeness to one of those at which a name is taken for it
 
 
@@ -393,14 +389,6 @@ class Solver:
             self._claim.loan.args_code = 0
         self._integrator.set_args(assembly.given_args if values is None else values)
 
-    def _leave_to_numba(self) -> None:
-        """Compiled code can replace only the ``args`` that numba holds."""
-        state, args = checkpoint.save(self._integrator), self._assembly.given_args
-        y = self._assembly.interpolate(self.t)
-        self._set_up(self._problem, self.t, y, math.inf, args, captures=False)
-        checkpoint.load(self._integrator, state)
-        self._assembly.jit.reason = LEFT_TO_NUMBA
-
     def _fitted(self, y0: ArrayLike) -> np.ndarray:
         state = checks.initial_state(y0)
         if state.shape != self._shape:
@@ -415,42 +403,10 @@ class Solver:
             raise TypeError("`yp0` is only for a solver that was made with one.")
         return checks.initial_slope(yp0, y0)
 
-    @when_idle
-    def _fields(self) -> dict[str, Any]:
-        problem = self._problem
-        return {
-            "fun": problem.fun,
-            "method": problem.method,
-            "options": vars(problem.options).copy(),
-            "args": self._assembly.present_args,
-            "events": [event._asdict() for event in problem.events],
-            "size": problem.n,
-            "shape": problem.shape,
-            "is_complex": bool(problem.dtype == COMPLEX),
-            "is_residual": problem.is_residual,
-            "state": checkpoint.save(self._integrator),
-        }
-
     def __reduce__(self) -> tuple[Any, ...]:
-        return pickling.reduce("solver", self._fields())
+        return solver_pickles.reduce(self, is_subclass=type(self) is not Solver)
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Solver":
-        if not callable(fun := self._problem.fun):  # a C function cannot be copied, and need not be
-            memo[id(fun)] = fun
-        return _restore(copy.deepcopy(self._fields(), memo))
+    __copy__, __deepcopy__ = solver_pickles.shallow_copy, solver_pickles.deep_copy
 
 
-def _restore(fields: dict[str, Any]) -> Solver:
-    solver = Solver.__new__(Solver)
-    solver._claim = Claim()
-    y0 = np.zeros(stored_shape(fields, fields["size"]), complex if fields["is_complex"] else float)
-    method, options = method_name(fields["method"]), parse(fields["options"], SOLVER)
-    events = [EventSpec(**event) for event in fields["events"]]
-    is_residual = fields.get("is_residual", False)
-    problem = Problem(SOLVER, fields["fun"], y0, method, options, events, is_residual)
-    solver._set_up(problem, 0.0, y0, math.inf, tuple(fields["args"]))
-    checkpoint.load(solver._integrator, fields["state"])
-    return solver
-
-
-pickling.register("solver", _restore)
+pickling.register("solver", partial(solver_pickles.from_fields, Solver))

@@ -19,6 +19,7 @@ from numba.extending import (
 
 from .._engine.core.interpolant import interpolate
 from .._engine.core.state import NO_EVENT, State, Status
+from .._host import checkpoint
 from .._host.callbacks.arguments import NO_ARGUMENTS
 from .._host.callbacks.numba_arguments import boxed
 from .._host.diagnosis import IntegrationError
@@ -35,6 +36,10 @@ FAILED = (
     "to get the full reason."
 )
 OTHER_ARGS = "Python has given this solver other `args` since it was passed to compiled code."
+LEFT_TO_NUMBA = (
+    "The solver was passed to a compiled function, which may replace its `args`, so numba runs "
+    '`fun` and its switches are not found. List them in `tstops`, or use `jit="auto"`.'
+)
 # Of all that goes into a user's function. Without sources to tell by, none is used a second time.
 _SOURCES = (STAMP or uuid.uuid4().bytes) + digest_of("_api/solver_in_njit.py")
 _STAMP = hashlib.sha256(_SOURCES).hexdigest()[:16]
@@ -51,16 +56,22 @@ def first_type_of(solver: Any) -> HandleType:
         raise AttributeError("_numba_type_") from error
 
 
+def _leave_to_numba(solver: Any) -> None:
+    """Compiled code can replace only the ``args`` that numba holds."""
+    state, args = checkpoint.save(solver._integrator), solver._assembly.given_args
+    y = solver._assembly.interpolate(solver.t)
+    solver._set_up(solver._problem, solver.t, y, math.inf, args, captures=False)
+    checkpoint.load(solver._integrator, state)
+    solver._assembly.jit.reason = LEFT_TO_NUMBA
+
+
 @when_idle
 def _type_of(solver: Any, context: Any) -> HandleType:
     """Numba asks for the type at every call: the last moment in Python."""
-    if (
-        solver._assembly.captured
-        and solver._assembly.given_args
-        and solver._assembly.jit.uses_numba
-    ):
+    assembly = solver._assembly
+    if assembly.captured and assembly.given_args and assembly.jit.uses_numba:
         with suppress(TypeError):  # then it stays captured, and its args cannot be replaced
-            solver._leave_to_numba()
+            _leave_to_numba(solver)
     integrator, loan = solver._integrator, solver._claim.lend()
     args = NO_ARGUMENTS if solver._assembly.captured else integrator.assembly.equations.args
     integrator.detach()
