@@ -655,6 +655,32 @@ def test_a_copy_goes_on_by_itself(name, duplicate):
     assert_allclose(solver.integrate(2), [np.exp(-4)], 1e-7)
 
 
+@pytest.mark.parametrize("name", ALL)
+def test_a_shallow_copy_can_start_afresh_and_take_turns_with_its_original(name):
+    solver = started(name=name)
+    solver.integrate(1)
+    other = copy.copy(solver).set_initial_value(5.0)
+    for t in 2, 3:
+        assert_allclose(other.integrate(t), [5 * np.exp(-t)], 1e-7)
+        assert_allclose(solver.integrate(t), [np.exp(-t)], 1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ALL)
+def test_a_script_may_silence_fortran_and_step_by_a_limit_of_one(name):
+    solver, calls = started(name=name, nsteps=1), 0
+    solver._integrator.iwork[2] = -1
+    while solver.t < 1 and calls < 1000:
+        solver.integrate(1, step=True)
+        calls += 1
+    assert 1 < calls < 1000
+    assert_allclose(solver.y, [np.exp(-solver.t)], 1e-7)
+    with pytest.raises(NotImplementedError, match="`stats`"):
+        solver._integrator.iwork[10]
+    with pytest.raises(NotImplementedError, match="`set_integrator`"):
+        solver._integrator.iwork[5] = 10_000
+
+
 def test_a_subclass_can_be_its_own_model():
     class Decay(ode):
         def __init__(self):

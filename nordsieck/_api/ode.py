@@ -1,5 +1,6 @@
 """`ode` and `complex_ode`, with SciPy's interface."""
 
+import copy
 from collections.abc import Callable
 from types import GenericAlias
 from typing import Any, ClassVar, Literal, Self
@@ -64,6 +65,11 @@ class ode:
         self._y = np.zeros(1, complex if self._is_complex else float)
         self._jit = option_checks.jit("jit", jit)
         self._integrator = self._new_integrator("vode", {}, self._jit)
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _integrator=copy.copy(self._integrator))
+        return twin
 
     @property
     def y(self) -> np.ndarray:

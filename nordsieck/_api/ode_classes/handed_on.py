@@ -1,20 +1,27 @@
 """The integrators "dopri5" and "dop853", which are SciPy's own."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.integrate import complex_ode, ode
 
+from .integer_work import IntegerWork
 from .script import Point, Script, WithOwnParams, initial_state
 
 
 class HandedOn:
+    iwork = IntegerWork()
+
     def __init__(self, name: str, options: dict[str, Any], is_complex: bool) -> None:
         self.is_complex = is_complex
         self._solver = (complex_ode if is_complex else ode)(None)
         self._solver.set_integrator(name, **options)
         self._is_new, self._has_solout = True, False
         self._y = np.empty(0)  # the last result
+
+    def __copy__(self) -> Self:
+        """Copies can share it, since each call looks at whose `y` it is given."""
+        return self
 
     @property
     def code(self) -> int | None:

@@ -11,6 +11,7 @@ from ..._native.claim import Claim
 from .. import odepack
 from ..odepack import SUCCESS, renamed
 from .course import Course
+from .integer_work import IntegerWork
 from .options import Setup
 from .script import Model, Point, Script, initial_state
 
@@ -18,6 +19,7 @@ OWN_NAMES = {"fun": "f", "func": "f", "y0": "y", "step_limit": "nsteps"}
 
 
 class Multistep:
+    iwork = IntegerWork()
     _model: Model
     _course: Course
 
