@@ -272,3 +272,18 @@ def test_bad_input():
 def test_a_compiled_acceleration_is_not_broadcast():
     with pytest.raises(ValueError, match="acceleration"):
         solve_second_order(numba.njit(lambda t, q, v: -q[0]), (0, 1), [1, 2], [0, 0])
+
+
+def test_what_counts_components_says_that_they_are_those_of_y():
+    def failing(t, q, v):
+        return [0, math.nan if t > 1 else 0]
+
+    problem, numbering = ((0, 2), [0, 0], [1, 1]), "those of y = (q, v)"
+    message = solve_second_order(failing, *problem).message
+    assert "component 3" in message
+    assert numbering in message
+    assert numbering not in solve_second_order(spring, *problem, step_limit=2).message
+    for options in {"atol": [1e-3, 1e-3]}, {"jumps": [(1, [1, 1])]}:
+        with pytest.raises(ValueError, match="shape") as caught:
+            solve_second_order(spring, *problem, **options)
+        assert numbering in caught.value.__notes__[0]

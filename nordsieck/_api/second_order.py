@@ -1,5 +1,6 @@
 """`solve_second_order`, for q'' = f(t, q, v)."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Unpack
 
@@ -14,6 +15,9 @@ from .._host.input.entry_points import SECOND_ORDER, SecondOrderOptions
 from .._host.output.results import OdeResult
 from . import pool
 from .runs import Run, integrator_for, run_to_result
+
+NUMBERING = "Components and shapes are those of y = (q, v), joined along the first axis."
+_COUNTS_COMPONENTS = re.compile(r"component [\d(]|`.* shape:? \(")
 
 
 @with_options(SECOND_ORDER)
@@ -69,8 +73,15 @@ def solve_second_order(
         options["inplace"] = True
     state, arguments = np.concatenate((q, v)), checks.arguments(args)
     run = Run(slope, "auto", t0, state, t_end, times, arguments, events, options)
-    integrator, key = integrator_for(SECOND_ORDER, run)
-    result = run_to_result(integrator, run, dense_output)
+    try:
+        integrator, key = integrator_for(SECOND_ORDER, run)
+        result = run_to_result(integrator, run, dense_output)
+    except ValueError as error:
+        if _COUNTS_COMPONENTS.search(str(error)):
+            error.add_note(NUMBERING)
+        raise
     pool.keep(key, integrator)
+    if integrator.failure and _COUNTS_COMPONENTS.search(integrator.failure):
+        result["message"] = f"{integrator.failure} {NUMBERING}"
     result["q"], result["v"] = result.y[: len(q)], result.y[len(q) :]
     return result
