@@ -174,3 +174,9 @@ def test_an_error_in_the_progress_function_is_raised():
             lambda t, y, p: -p[0] * y, (0, 1), [1], np.linspace(1, 2, 1000),
             progress=lambda done: done > 0.3 and 1 / 0,
         )  # fmt: skip
+
+
+@pytest.mark.parametrize("params", [[np.nan, 1], [1, np.inf]])
+def test_derivatives_need_finite_parameters_in_whichever_member(params):
+    with pytest.raises(ValueError, match="finite `params`"):
+        solve_ensemble(lambda t, y, p: -p * y, (0, 1), [1], params, sensitivity="p")

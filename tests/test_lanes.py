@@ -177,7 +177,9 @@ def test_a_function_among_one_members_jumps_does_not_affect_another():
         return [(1, (lambda t, y, p: 2 * y) if p[0] > 1.5 else [1, 0])]
 
     problem = oscillator, (0, 9), [0, 1]
-    mixed = in_lanes(*problem, [2.0, 1.0], jumps=jumps, **TIGHT).y
+    sweep = solve_ensemble(*problem, [2.0, 1.0], jumps=jumps, jit=True, lanes=True, **TIGHT)
+    assert "only in part, since lanes take only `jumps` that add" in sweep.plan.reason
+    mixed = sweep.y
     assert_array_equal(mixed[1:], in_lanes(*problem, [1.0], jumps=jumps, **TIGHT).y)
     assert_array_equal(mixed[:1], solve_ensemble(*problem, [2.0], jumps=jumps, jit=True, **TIGHT).y)
 
@@ -185,7 +187,26 @@ def test_a_function_among_one_members_jumps_does_not_affect_another():
 def test_a_given_jacobian_serves_only_where_lanes_have_no_exact_one():
     options = {"jac": [[-1.0]], "method": "bdf", "jit": True, "lanes": True}
     for fun, expected in (lambda t, y: -y, "exact"), (lambda t, y: -special.psi(y + 1), "given"):
-        assert solve_ensemble(fun, (0, 9), [1], **options).plan.jacobian == expected
+        plan = solve_ensemble(fun, (0, 9), [1], **options).plan
+        assert plan.jacobian == expected
+        assert ("`jac` was not used" in plan.reason) == (expected == "exact")
+
+
+def test_the_plan_names_a_pattern_that_was_set_aside_only_if_a_jacobian_was_needed():
+    options = {"jac_sparsity": [[1]], "jit": True, "lanes": True}
+    with ThreadPoolExecutor(1) as pool:
+        stiff = solve_ensemble(lambda t, y: -y, (0, 9), [1], method="bdf", executor=pool, **options)
+    assert stiff.plan.reason == "`jac_sparsity` was not used, since lanes form the exact Jacobian."
+    assert solve_ensemble(lambda t, y: -y, (0, 1), [1], **options).plan.reason is None
+
+
+def test_the_plan_says_when_the_stiff_part_of_a_run_had_no_lanes():
+    def stiffening(t, y):
+        return -(10**t) * (special.psi(y) - special.psi(2 + t)) + 1
+
+    result = solve_ensemble(stiffening, (0, 6), [2], jit=True, lanes=True, rtol=1e-8)
+    assert_allclose(result.y.item(), 8, 1e-6)
+    assert result.plan.reason == "`lanes` was used only in part, since `fun` has no exact Jacobian."
 
 
 def test_tables_and_functions_that_have_no_vector_form(plain_method):
@@ -256,12 +277,13 @@ def test_limits_on_the_step_hold():
         ({"y0": [1j]}, "complex"),
         ({"y0": np.ones(200)}, "components"),
         ({"y0": np.ones(40)}, "no quicker"),
+        ({"params": [np.nan]}, "no member came"),
         ({"fun": lambda t, y, p: -special.psi(y + 3), "method": "bdf"}, "exact Jacobian"),
     ],
 )
 def test_what_lanes_cannot_serve_is_solved_as_usual_and_the_plan_says_why(options, reason):
-    given = {"fun": lambda t, y, p: -p[0] * y, "y0": [1], "jit": True} | options
-    plain, wide = (solve_ensemble(t_span=(0, 1), params=[1, 2], lanes=x, **given) for x in (0, 1))
+    given = {"fun": lambda t, y, p: -p[0] * y, "y0": [1], "params": [1, 2], "jit": True} | options
+    plain, wide = (solve_ensemble(t_span=(0, 1), lanes=x, **given) for x in (0, 1))
     assert_array_equal(wide.y, plain.y)
     assert "`lanes` was not used" in wide.plan.reason
     assert reason in wide.plan.reason

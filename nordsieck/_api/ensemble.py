@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._host.ensemble.batch import Batch, Outcome
+from .._host.ensemble.lanes import notes_on_lanes
 from .._host.input import checks
 from .._host.input.docstrings import with_options
 from .._host.input.entry_points import ENSEMBLE, EnsembleOptions
@@ -80,6 +81,8 @@ def solve_ensemble(
     """
     (t0, t_end), parsed = checks.span(t_span), parse(options, ENSEMBLE)
     states, rows = _members(y0, params)
+    if "p" in parsed.sensitivity and rows is not None and not np.isfinite(rows).all():
+        raise ValueError("Derivatives need finite `params`.")
     times = np.array([t_end]) if t_eval is None else _times(t_eval, t0, t_end, len(states))
     if workers is not None:
         workers = checks.integer("workers", workers, least=1)
@@ -95,12 +98,12 @@ def solve_ensemble(
             outcome = run_on_threads(batch, workers or cores(), progress)
         else:
             outcome = _run_on_executor(batch, executor, workers or 1, progress)
-    unused = {
-        "workers": (workers or 1) > 1 and outcome.why_serial,
-        "lanes": not outcome.has_used_lanes and outcome.why_no_lanes,
-    }
-    notes = [f"`{name}` was not used, since {cause}." for name, cause in unused.items() if cause]
-    outcome.plan.reason = " ".join(filter(None, [outcome.plan.reason, *notes])) or None
+    notes = [outcome.plan.reason]
+    if (workers or 1) > 1 and outcome.why_serial:
+        notes.append(f"`workers` was not used, since {outcome.why_serial}.")
+    if parsed.lanes:
+        notes += notes_on_lanes(outcome)
+    outcome.plan.reason = " ".join(filter(None, notes)) or None
     return outcome.result(times)
 
 

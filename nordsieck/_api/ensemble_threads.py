@@ -41,7 +41,7 @@ def _team(batch: Batch, outcome: Outcome, workers: int, counter: np.ndarray) -> 
     try:
         return [LaneWorker(batch, worker) for worker in team]
     except NotInLanes as refusal:
-        outcome.why_no_lanes = str(refusal)
+        outcome.why_no_lanes.add(str(refusal))
         return team
 
 

@@ -67,7 +67,8 @@ class Outcome:
         self.failures: dict[int, str] = {}
         self.plan = Plan(likely_form(problem.fun, problem.options.jit))
         self.why_serial: str | None = None  # if it was run on one thread, however many were asked
-        self.why_no_lanes: str | None = None  # for some members, or some of their steps
+        self.why_no_lanes: set[str] = set()  # for some members, or some of their steps
+        self.set_aside: set[str] = set()  # options about J, for the exact one that lanes form
         self.has_used_lanes = False
 
     def note_plan(self, plan: Plan) -> None:
@@ -81,7 +82,8 @@ class Outcome:
             whole[chunk] = pieces[name]
         self.failures |= {chunk.start + k: message for k, message in part.failures.items()}
         self.why_serial = self.why_serial or part.why_serial
-        self.why_no_lanes = self.why_no_lanes or part.why_no_lanes
+        self.why_no_lanes |= part.why_no_lanes
+        self.set_aside |= part.set_aside
         self.has_used_lanes |= part.has_used_lanes
         self.note_plan(part.plan)
 

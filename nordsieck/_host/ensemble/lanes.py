@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, cast
 
@@ -23,7 +23,7 @@ from ..._native.memory import address_of, aligned_zeros
 from ..callbacks.captured_binding import CapturedBinding, Runner
 from ..input import combinations
 from ..output.results import Plan, Stats
-from .batch import Batch
+from .batch import Batch, Outcome
 from .worker import FunctionAmongJumps, Worker, is_numerical
 
 MOST_COMPONENTS = 64
@@ -38,6 +38,7 @@ MARGINS = {Family.ADAMS: 0.8, Family.BDF: 0.3}
 NO_GAIN = "they would be no quicker on a system of this size"
 NO_JACOBIAN = "`fun` has no exact Jacobian"
 ONLY_ARRAYS = "lanes take only `jumps` that add an array"
+NO_PLAIN_STEP = "no member came to a step that a lane could take"
 _ABOUT_J = "jac", "jac_sparsity", "lband", "uband"
 _UNSERVED = [
     *combinations.named("mass", "nonnegative", "sensitivity", "timeout", "preconditioner"),
@@ -52,12 +53,24 @@ class NotInLanes(Exception):
     """Its text says why."""
 
 
+def notes_on_lanes(outcome: Outcome) -> Iterator[str]:
+    """For the plan of a sweep that asked for them."""
+    if not outcome.has_used_lanes:
+        causes = sorted(outcome.why_no_lanes) or [NO_PLAIN_STEP]
+        yield f"`lanes` was not used, since {', and '.join(causes)}."
+    elif causes := sorted(outcome.why_no_lanes - {NO_GAIN}):
+        yield f"`lanes` was used only in part, since {', and '.join(causes)}."
+    for option in sorted(outcome.set_aside) if outcome.plan.jacobian else ():
+        yield f"{option} was not used, since lanes form the exact Jacobian."
+
+
 def _for_lanes(batch: Batch, ordinary: Worker) -> Batch:
     problem = copy.copy(batch.problem)
     problem.options = options = copy.copy(problem.options)
-    tells_of_j = not problem.features.isdisjoint(combinations.named(*_ABOUT_J))
-    if tells_of_j and _step(ordinary, Family.BDF):  # which has the exact one
+    about_j = problem.features.intersection(combinations.named(*_ABOUT_J))
+    if about_j and _step(ordinary, Family.BDF):  # which has the exact one
         vars(options).update(dict.fromkeys(_ABOUT_J))
+        ordinary.outcome.set_aside |= about_j
     if _does_adams_gain(ordinary):
         digits = -math.log10(np.min(options.rtol))
         options.max_adams_order = max(round(digits) + ORDERS_BEYOND_DIGITS, LEAST_CAP)
@@ -169,7 +182,7 @@ class LaneWorker:
         self._lanes[family].open(step, first)
         if step is None:
             lacks_j = family == Family.BDF and not _capture(first).jacobian
-            outcome.why_no_lanes = NO_JACOBIAN if lacks_j else NO_GAIN
+            outcome.why_no_lanes.add(NO_JACOBIAN if lacks_j else NO_GAIN)
         else:
             outcome.has_used_lanes = True
         wanted = sum(lanes.struct.width for lanes in self._lanes if lanes.struct.code)
@@ -183,7 +196,8 @@ class LaneWorker:
             try:
                 status = self._run(address_of(self._fleet), timer, most_members)
             except FunctionAmongJumps:
-                self._ordinary.outcome.why_no_lanes, status = ONLY_ARRAYS, Status.BAD_CHANGE
+                self._ordinary.outcome.why_no_lanes.add(ONLY_ARRAYS)
+                status = Status.BAD_CHANGE
             except (ArithmeticError, ValueError) as error:
                 if not is_numerical(error):
                     raise
