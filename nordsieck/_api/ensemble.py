@@ -1,16 +1,13 @@
 """`solve_ensemble`: one model, many parameters or starting states."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import replace
-from itertools import islice
 from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._host.ensemble.batch import Batch, Outcome
+from .._host.ensemble.batch import Batch
 from .._host.ensemble.lanes import notes_on_lanes
 from .._host.input import checks
 from .._host.input.docstrings import with_options
@@ -20,13 +17,8 @@ from .._host.input.problem import Problem, specs
 from .._host.memory.cgroups import cores
 from .._host.output.results import EnsembleResult
 from .._host.progress import Progress
-from .ensemble_threads import POLL_SECONDS, run_on_threads
-
-CHUNKS = 64  # aimed at, so that uneven members balance out
-LARGEST_CHUNK = 2000  # members
-LEAST_IN_LANES = 256  # members in a chunk, since each has to fill its lanes anew
-CHUNK_BYTES = 2**25
-IN_FLIGHT = 256  # chunks
+from .ensemble_executor import run_on_executor
+from .ensemble_threads import run_on_threads
 
 
 @with_options(ENSEMBLE)
@@ -97,7 +89,7 @@ def solve_ensemble(
         if executor is None:
             outcome = run_on_threads(batch, workers or cores(), progress)
         else:
-            outcome = _run_on_executor(batch, executor, workers or 1, progress)
+            outcome = run_on_executor(batch, executor, workers or 1, progress)
     notes = [outcome.plan.reason]
     if (workers or 1) > 1 and outcome.why_serial:
         notes.append(f"`workers` was not used, since {outcome.why_serial}.")
@@ -147,48 +139,3 @@ def _times(t_eval: Any, t0: float, t_end: float, members: int) -> np.ndarray:
         if places.any():
             raise ValueError(f"Row {places.any(axis=1).argmax()} of `t_eval` {fault}.")
     return times
-
-
-def _chunks(batch: Batch) -> Iterator[slice]:
-    members, bytes_each = len(batch.y0), batch.y0[:1].nbytes * batch.times.shape[-1] + 1
-    wanted = max(members // CHUNKS, LEAST_IN_LANES if batch.problem.options.lanes else 1)
-    size = max(min(wanted, LARGEST_CHUNK, CHUNK_BYTES // bytes_each), 1)
-    return (slice(first, first + size) for first in range(0, members, size))
-
-
-def _unchanged(shared: Batch) -> Batch:
-    return shared
-
-
-def _run_chunk(shared: Batch, members: dict[str, Any], workers: int) -> Outcome:
-    return run_on_threads(replace(shared, **members), workers, None)
-
-
-def _run_on_executor(
-    batch: Batch, executor: Any, workers: int, progress: Progress | None
-) -> Outcome:
-    shared: Any = replace(batch, **batch.members(slice(0)))
-    if hasattr(executor, "get_executor"):  # a Dask client, which redoes what a lost worker held
-        # As the result of a task it is sent once, and unlike scattered data it can be had again.
-        shared = executor.submit(_unchanged, shared, pure=False)
-        executor = executor.get_executor(pure=False)
-    if not hasattr(executor, "submit"):
-        raise TypeError("`executor` must be a concurrent.futures.Executor or a Dask Client.")
-    outcome, chunks, finished = Outcome(batch), _chunks(batch), 0
-    pending: dict[Future[Outcome], slice] = {}
-    try:
-        while True:
-            for chunk in islice(chunks, IN_FLIGHT - len(pending)):
-                pending[executor.submit(_run_chunk, shared, batch.members(chunk), workers)] = chunk
-            if not pending:
-                break
-            for future in wait(pending, POLL_SECONDS, FIRST_COMPLETED).done:
-                part = future.result()
-                outcome.insert(pending.pop(future), part)
-                finished += len(part.status)
-            if progress and progress.asks_to_stop(finished / len(batch.y0)):
-                break
-    finally:
-        for future in pending:
-            future.cancel()
-    return outcome

@@ -3,7 +3,6 @@
 import math
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from difflib import get_close_matches
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -16,7 +15,7 @@ from .._host.input import checks, combinations
 from .._host.input.checks import COMPLEX
 from .._host.input.docstrings import with_options
 from .._host.input.entry_points import SOLVER, SolverOptions
-from .._host.input.options import RULES, method_name, parse
+from .._host.input.options import method_name, parse
 from .._host.input.problem import Problem, specs
 from .._host.input.shapes import describe
 from .._host.integrator import ONE_STEP, Integrator
@@ -26,20 +25,7 @@ from .._native.claim import Claim
 from .._native.numba_guard import numba_internals
 from . import solver_pickles
 from .claims import when_idle_or_in_callback
-
-_ADVICE = {
-    **dict.fromkeys((*RULES, "fun", "method", "events"), "Make a new solver with it."),
-    **dict.fromkeys(
-        ("t", "t0", "y", "y0", "t_bound", "args"), "Call `reset(t0, y0, t_bound, args)` instead."
-    ),
-}
-MISSPELT = 0.85  # the likeness to one of those at which a name is taken for it
-
-
-def _is_writable(kind: type, name: str) -> bool:
-    """Whether a class, in effect a subclass, has declared it so."""
-    member = getattr(kind, name, None)
-    return member.fset is not None if isinstance(member, property) else hasattr(kind, name)
+from .solver_settings import refuse_if_setting
 
 
 @with_options(SOLVER)
@@ -129,19 +115,14 @@ class Solver:
         self._rereads_args = problem.options.jit or self._assembly.parameters or self._remakes_stops
         self._needs_completing = self._state.is_incomplete
 
-    def _assign(self, name: str, value: Any) -> None:
-        """Refuse what looks like a setting, which the solver would ignore."""
-        is_own = name.startswith("_") or (name in vars(self) and name not in _ADVICE)
-        if not (is_own or _is_writable(type(self), name)):
+    if not TYPE_CHECKING:  # which would take it to mean that any name may be assigned to
+
+        def __setattr__(self, name: str, value: Any) -> None:
             # A subclass may note its arguments as it is made.
             is_noting = type(self) is not Solver and sys._getframe(1).f_code.co_name == "__init__"
-            meant = get_close_matches(name, _ADVICE, 1, MISSPELT)
-            if meant and not is_noting:
-                raise AttributeError(f"`{name}` of a Solver cannot be set. {_ADVICE[meant[0]]}")
-        object.__setattr__(self, name, value)
-
-    if not TYPE_CHECKING:  # which would take it to mean that any name may be assigned to
-        __setattr__ = _assign
+            if not (is_noting or name.startswith("_")):
+                refuse_if_setting(self, name)
+            object.__setattr__(self, name, value)
 
     @property
     def t(self) -> float:

@@ -15,7 +15,6 @@ from ..._engine.lanes.fleet import NO_SEAT, Fleet, run_fleet
 from ..._engine.lanes.transfer import Bank, Seat
 from ..._graph.lanes.step import Step
 from ..._graph.lanes.trial import Form
-from ..._native.graph_calls import Reads
 from ..._native.lane_code import lane_count
 from ..._native.loading.loader import build
 from ..._native.locks import lock_for_process
@@ -77,12 +76,12 @@ def _for_lanes(batch: Batch, ordinary: Worker) -> Batch:
     return replace(batch, problem=problem)
 
 
+def _binding(worker: Worker) -> CapturedBinding:
+    return cast(CapturedBinding, worker.assembly.equations.binding)
+
+
 def _capture(worker: Worker) -> Any:
-    return cast(CapturedBinding, worker.assembly.equations.binding).capture
-
-
-def _reads(worker: Worker) -> Reads:
-    return cast(CapturedBinding, worker.assembly.equations.binding).reads
+    return _binding(worker).capture
 
 
 def _does_adams_gain(worker: Worker) -> bool:
@@ -132,7 +131,7 @@ class _Lanes:
             return
         self._step = step
         bank.code, bank.output_code = step.program.lane_code.address, step.output.lane_code.address
-        self._runner = Runner(_reads(first))
+        self._runner = Runner(_binding(first).reads)
         self._runner.load(step.constants)
         self._arrays = arrays = (
             aligned_zeros(step.slots * bank.width),
@@ -159,7 +158,7 @@ class LaneWorker:
         self._fleet = fleet = Fleet(visiting=NO_SEAT)
         fleet.banks, fleet.seats = address_of(self._banks), address_of(self._addresses)
         self._add_seat()
-        fleet.reads = _reads(self._workers[0]).table
+        fleet.reads = _binding(self._workers[0]).reads.table
         self._run = build(run_fleet).entry(releases_gil=True)
 
     def _add_seat(self) -> None:
@@ -169,7 +168,7 @@ class LaneWorker:
         worker.takes_functions = False
         seat = Seat(next=self._fleet.visiting)
         seat.state, seat.sweep = worker.assembly.address, address_of(worker.sweep)
-        seat.reads = address_of(_reads(worker))
+        seat.reads = address_of(_binding(worker).reads)
         self._fleet.visiting = index = len(self._seats)
         self._addresses[index] = address_of(seat)
         self._workers.append(worker)
