@@ -44,11 +44,8 @@ class Patient:
 @pytest.mark.parametrize("jit", [False, True])
 def test_a_model_that_holds_its_solver_goes_on_as_the_original(duplicate, jit):
     patient = Patient(3.0, 1.0, jit)
-    twins = (
-        duplicate(patient).solver,
-        duplicate(patient.solver),
-        duplicate(duplicate(patient)).solver,
-    )
+    twins = [duplicate(patient).solver, duplicate(patient.solver)]
+    twins += duplicate(duplicate(patient)).solver, copy.copy(duplicate(patient).solver)
     expected = patient.solver.advance(2)
     assert_allclose(expected, np.exp(-6) + np.exp(-3), 1e-6)
     for twin in twins:

@@ -105,7 +105,8 @@ def reduce(solver: Any, is_subclass: bool) -> tuple[Any, ...]:
 
 
 def shallow_copy(solver: Any) -> Any:
-    twin = from_fields(type(solver), _fields(solver))
+    fields = _fields(solver)  # which gives one that was waiting its own class back
+    twin = from_fields(type(solver), fields)
     vars(twin).update(_own_attributes(solver))
     return twin
 
