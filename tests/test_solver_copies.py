@@ -95,3 +95,11 @@ def test_attributes_of_the_user_come_back(duplicate):
     solver.label = "first"
     twin = duplicate(solver)
     assert (type(twin), twin.label) == (Solver, "first")
+
+
+def test_a_shallow_copy_keeps_its_parameters_when_the_original_gets_others():
+    solver = Solver(lambda t, y, p: -p[0] * y, 0, [1], args=([1.0],), sensitivity="p", **TIGHT)
+    twin = copy.copy(solver)
+    solver.reset(0, [1], args=([3.0],))
+    twin.reset(0, [1])
+    assert_allclose(twin.advance(1), np.exp(-1), 1e-6)

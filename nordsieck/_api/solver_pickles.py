@@ -37,12 +37,14 @@ _filling = lock_for_process()
 
 @when_idle
 def _fields(solver: Any) -> dict[str, Any]:
-    problem = solver._problem
+    problem, args = solver._problem, solver._assembly.present_args
+    if solver._assembly.parameters:  # they may be the solver's own array, which a reset overwrites
+        args = copy.copy(args[0]), *args[1:]
     return {
         "fun": problem.fun,
         "method": problem.method,
         "options": vars(problem.options).copy(),
-        "args": solver._assembly.present_args,
+        "args": args,
         "events": [event._asdict() for event in problem.events],
         "size": problem.n,
         "shape": problem.shape,
