@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, cast
 
@@ -15,7 +15,6 @@ from ..._engine.lanes.fleet import NO_SEAT, Fleet, run_fleet
 from ..._engine.lanes.transfer import Bank, Seat
 from ..._graph.lanes.step import Step
 from ..._graph.lanes.trial import Form
-from ..._native.graph_calls import Reads
 from ..._native.lane_code import lane_count
 from ..._native.loading.loader import build
 from ..._native.locks import lock_for_process
@@ -23,7 +22,7 @@ from ..._native.memory import address_of, aligned_zeros
 from ..callbacks.captured_binding import CapturedBinding, Runner
 from ..input import combinations
 from ..output.results import Plan, Stats
-from .batch import Batch
+from .batch import Batch, Outcome
 from .worker import FunctionAmongJumps, Worker, is_numerical
 
 MOST_COMPONENTS = 64
@@ -38,6 +37,7 @@ MARGINS = {Family.ADAMS: 0.8, Family.BDF: 0.3}
 NO_GAIN = "they would be no quicker on a system of this size"
 NO_JACOBIAN = "`fun` has no exact Jacobian"
 ONLY_ARRAYS = "lanes take only `jumps` that add an array"
+NO_PLAIN_STEP = "no member came to a step that a lane could take"
 _ABOUT_J = "jac", "jac_sparsity", "lband", "uband"
 _UNSERVED = [
     *combinations.named("mass", "nonnegative", "sensitivity", "timeout", "preconditioner"),
@@ -52,24 +52,36 @@ class NotInLanes(Exception):
     """Its text says why."""
 
 
+def notes_on_lanes(outcome: Outcome) -> Iterator[str]:
+    """For the plan of a sweep that asked for them."""
+    if not outcome.has_used_lanes:
+        causes = sorted(outcome.why_no_lanes) or [NO_PLAIN_STEP]
+        yield f"`lanes` was not used, since {', and '.join(causes)}."
+    elif causes := sorted(outcome.why_no_lanes - {NO_GAIN}):
+        yield f"`lanes` was used only in part, since {', and '.join(causes)}."
+    for option in sorted(outcome.set_aside) if outcome.plan.jacobian else ():
+        yield f"{option} was not used, since lanes form the exact Jacobian."
+
+
 def _for_lanes(batch: Batch, ordinary: Worker) -> Batch:
     problem = copy.copy(batch.problem)
     problem.options = options = copy.copy(problem.options)
-    tells_of_j = not problem.features.isdisjoint(combinations.named(*_ABOUT_J))
-    if tells_of_j and _step(ordinary, Family.BDF):  # which has the exact one
+    about_j = problem.features.intersection(combinations.named(*_ABOUT_J))
+    if about_j and _step(ordinary, Family.BDF):  # which has the exact one
         vars(options).update(dict.fromkeys(_ABOUT_J))
+        ordinary.outcome.set_aside |= about_j
     if _does_adams_gain(ordinary):
         digits = -math.log10(np.min(options.rtol))
         options.max_adams_order = max(round(digits) + ORDERS_BEYOND_DIGITS, LEAST_CAP)
     return replace(batch, problem=problem)
 
 
+def _binding(worker: Worker) -> CapturedBinding:
+    return cast(CapturedBinding, worker.assembly.equations.binding)
+
+
 def _capture(worker: Worker) -> Any:
-    return cast(CapturedBinding, worker.assembly.equations.binding).capture
-
-
-def _reads(worker: Worker) -> Reads:
-    return cast(CapturedBinding, worker.assembly.equations.binding).reads
+    return _binding(worker).capture
 
 
 def _does_adams_gain(worker: Worker) -> bool:
@@ -119,7 +131,7 @@ class _Lanes:
             return
         self._step = step
         bank.code, bank.output_code = step.program.lane_code.address, step.output.lane_code.address
-        self._runner = Runner(_reads(first))
+        self._runner = Runner(_binding(first).reads)
         self._runner.load(step.constants)
         self._arrays = arrays = (
             aligned_zeros(step.slots * bank.width),
@@ -146,7 +158,7 @@ class LaneWorker:
         self._fleet = fleet = Fleet(visiting=NO_SEAT)
         fleet.banks, fleet.seats = address_of(self._banks), address_of(self._addresses)
         self._add_seat()
-        fleet.reads = _reads(self._workers[0]).table
+        fleet.reads = _binding(self._workers[0]).reads.table
         self._run = build(run_fleet).entry(releases_gil=True)
 
     def _add_seat(self) -> None:
@@ -156,7 +168,7 @@ class LaneWorker:
         worker.takes_functions = False
         seat = Seat(next=self._fleet.visiting)
         seat.state, seat.sweep = worker.assembly.address, address_of(worker.sweep)
-        seat.reads = address_of(_reads(worker))
+        seat.reads = address_of(_binding(worker).reads)
         self._fleet.visiting = index = len(self._seats)
         self._addresses[index] = address_of(seat)
         self._workers.append(worker)
@@ -169,7 +181,7 @@ class LaneWorker:
         self._lanes[family].open(step, first)
         if step is None:
             lacks_j = family == Family.BDF and not _capture(first).jacobian
-            outcome.why_no_lanes = NO_JACOBIAN if lacks_j else NO_GAIN
+            outcome.why_no_lanes.add(NO_JACOBIAN if lacks_j else NO_GAIN)
         else:
             outcome.has_used_lanes = True
         wanted = sum(lanes.struct.width for lanes in self._lanes if lanes.struct.code)
@@ -183,7 +195,8 @@ class LaneWorker:
             try:
                 status = self._run(address_of(self._fleet), timer, most_members)
             except FunctionAmongJumps:
-                self._ordinary.outcome.why_no_lanes, status = ONLY_ARRAYS, Status.BAD_CHANGE
+                self._ordinary.outcome.why_no_lanes.add(ONLY_ARRAYS)
+                status = Status.BAD_CHANGE
             except (ArithmeticError, ValueError) as error:
                 if not is_numerical(error):
                     raise
