@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -103,3 +104,16 @@ def test_a_shallow_copy_keeps_its_parameters_when_the_original_gets_others():
     solver.reset(0, [1], args=([3.0],))
     twin.reset(0, [1])
     assert_allclose(twin.advance(1), np.exp(-1), 1e-6)
+
+
+def test_what_does_not_pickle_does_not_prevent_a_checkpoint():
+    class Local(Solver):
+        pass
+
+    local, locked = Local(decay, 0, [1]), Solver(decay, 0, [1])
+    locked.lock = threading.Lock()
+    for solver in local, locked:
+        again, twin = pickle.loads(pickle.dumps(solver)), copy.deepcopy(solver)
+        assert (type(again), type(twin)) == (Solver, type(solver))
+        assert again.advance(1) == twin.advance(1) == solver.advance(1)
+    assert twin.lock is locked.lock

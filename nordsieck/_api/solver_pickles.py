@@ -8,6 +8,7 @@ any sooner, it would capture a model that is still empty.
 import copy
 import gc
 import math
+import pickle
 from functools import cache
 from types import FunctionType, ModuleType
 from typing import Any
@@ -99,9 +100,22 @@ def _contents(solver: Any) -> dict[str, Any]:
     }
 
 
+def _can_be_stored(solver: Any, extras: Any) -> bool:
+    if _leads_to(solver, extras):  # a trial would never end
+        return True
+    try:
+        pickle.dumps(extras)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return False
+    return True
+
+
 def reduce(solver: Any, is_subclass: bool) -> tuple[Any, ...]:
+    """A class or an attribute that does not pickle must not cost the user a checkpoint."""
     contents = _contents(solver)
-    if is_subclass or contents["attributes"] or contents["is_circular"]:
+    has_extras = is_subclass or contents["attributes"]
+    extras = type(solver), contents["attributes"]
+    if contents["is_circular"] or (has_extras and _can_be_stored(solver, extras)):
         return *pickling.reduce("empty solver", {"class": type(solver)}), contents
     return pickling.reduce("solver", contents["fields"])
 
@@ -118,6 +132,11 @@ def deep_copy(solver: Any, memo: dict[int, Any]) -> Any:
         memo[id(fun)] = fun
     contents = _contents(solver)
     twin = memo[id(solver)] = _empty(type(solver))
+    for value in contents["attributes"].values():
+        try:
+            copy.deepcopy(value, memo)
+        except TypeError:  # such as an open file, which they then share
+            memo[id(value)] = value
     twin.__setstate__(copy.deepcopy(contents, memo))
     return twin
 
