@@ -6,7 +6,7 @@ from models import decay
 from numpy.testing import assert_allclose
 from scipy import integrate
 
-from nordsieck import Solver, solve_ivp
+from nordsieck import Solver, solve_ivp, solve_second_order
 
 
 def pulse_train(seed, duty):
@@ -110,3 +110,13 @@ def test_a_pattern_that_has_ended_is_forgotten(method):
 def test_steps_from_rest_do_not_keep_time_with_a_round_period(periods, off):
     result = solve_ivp(lambda t, y: t % 1 >= off, (0, periods), [0], rtol=1e-6)
     assert_allclose(result.y[0, -1], periods * (1 - off), rtol=0.02)
+
+
+@pytest.mark.parametrize("at", np.linspace(3, 6, 7))
+def test_a_slight_jump_in_f_costs_few_tolerances(at, method):
+    """The steps that are cut short at it have tiny error constants, which presume a smooth f."""
+    exact = np.cos(9) + 0.01 * (1 - np.cos(9 - at))
+    tight = {"rtol": 1e-8, "atol": 1e-8}
+    first = solve_ivp(lambda t, y: [y[1], 0.01 * (t > at) - y[0]], (0, 9), [1, 0], method, **tight)
+    second = solve_second_order(lambda t, q, v: 0.01 * (t > at) - q, (0, 9), 1, 0, **tight)
+    assert_allclose([first.y[0, -1], second.q[0, -1]], exact, atol=6e-7)

@@ -13,6 +13,7 @@ from ..._native.vectors import copy, norm
 from ..core.history import last_evaluated, row
 from ..core.rhs import evaluate_aside
 from ..core.state import Family, State, Verdict
+from ..core.weights import ROUGH_CONSTANT
 from .step_and_order import log_of_root, trend_of
 
 SPAN_SHARE = 0.1  # no step is longer than this part of the span,
@@ -103,6 +104,7 @@ def note_failure(s: State, verdict: Verdict, failures: int) -> None:
     scales.failed_at, scales.extent, scales.longest_step = t, EXTENT * abs(s.trial.h), 0.0
     is_repeated = scales.failures > 1
     scales.is_rough = scales.is_rough or is_repeated
+    scales.least_constant = ROUGH_CONSTANT if is_repeated else 0.0
     if not scales.is_confirmed and (scales.is_forced or is_repeated):
         _add_kink(s)
     if scales.is_confirmed:
@@ -198,6 +200,8 @@ def _set_longest_step(s: State) -> None:
         remaining = abs(scales.failed_at - s.history.t)
         s.control.h = min(s.control.h, max(0.5 * remaining, abs(s.history.h)))
         scales.longest_step = 0.0
+    else:
+        scales.least_constant = 0.0
 
 
 @kernel

@@ -232,6 +232,7 @@ class TimeScales(Struct):
     failed_at: float = 0.0  # where the last of them ended
     extent: float = 0.0  # a failure this near beyond that belongs to the same run
     is_confirmed: bool = False
+    least_constant: float = 0.0  # of the error, for the steps up to there
     is_rough: bool = False  # there has been a run of more than one
     # The kinks that such runs have confirmed.
     kinks: int = 0

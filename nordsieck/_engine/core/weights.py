@@ -31,9 +31,16 @@ PEAK_SHARE = Table([0.5, 0.03, 0.03])
 
 
 @kernel
+def allowing_for_kink(s: State, error_constant: float) -> float:
+    """The constant falls as a step is cut, but the error of one across a jump in f does not."""
+    return max(error_constant, s.scales.least_constant)
+
+
+@kernel
 def set_error(s: State, error_constant: float, squares: Pack, peaks: Pack) -> None:
     """From the lanes' sums and largest terms. The next step waits for it, so it has no division."""
     trial, mean = s.trial, total(squares)
+    error_constant = allowing_for_kink(s, error_constant)
     if s.packs == 1:
         trial.error_squared, trial.peak_factor = error_constant**2 * mean, 1.0
     else:

@@ -15,7 +15,7 @@ from ..core.halves import by_half, first_stepped_pack, has_positions, velocities
 from ..core.polynomials import extrapolate_with_mean
 from ..core.rhs import evaluate_slope, nan_if_overflowing
 from ..core.state import State, Verdict
-from ..core.weights import is_unresolved, set_error, weight
+from ..core.weights import allowing_for_kink, is_unresolved, set_error, weight
 from .adams import TINY, evaluate_again, set_coefficients
 
 # A step has a single evaluation only within all of these.
@@ -92,6 +92,7 @@ def attempt(s: State) -> Verdict:
     evaluate_slope(s, trial.t, trial.predicted, trial.f, False)
     # Only now, so that the processor works these out while it waits for f.
     corrector, constant, position_corrector, position_constant = set_coefficients(s)
+    constant = allowing_for_kink(s, constant)
     squares = peaks = residuals = slopes = ZERO
     for i in range(s.packs):
         residual, lifted = _residuals(s, i)
