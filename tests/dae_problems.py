@@ -1,9 +1,11 @@
 """DAEs with known solutions, and the three forms in which each can be given."""
 
+import pickle
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.testing import assert_array_equal
 from scipy import sparse, special
 from scipy.sparse.linalg import splu
 
@@ -125,3 +127,15 @@ def hints(name, mass, jac, form):
             )
         },
     }[name]
+
+
+def assert_pickling_and_reset_change_nothing(solver, y0, end):
+    """For a new solver that starts from y0 at t = 0."""
+    y, stats = solver.advance(end), solver.stats
+    for steps in 0, 1, 20:
+        solver.reset(0, y0)
+        for _ in range(steps):
+            solver.step()
+        for twin in pickle.loads(pickle.dumps(solver)), solver:
+            assert_array_equal(twin.advance(end), y)
+            assert twin.stats == stats

@@ -16,6 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from models import robertson
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 from scipy.linalg import expm
 from scipy.optimize import brentq
 
@@ -270,3 +271,34 @@ def test_a_constraint_of_higher_index_that_cannot_be_met_is_refused():
 
     result = solve_dae(impossible, (0, 1), [1, 0], index=[1, 2])
     assert (result.status, "`index`" in result.message) == (-1, True)
+
+
+@pytest.mark.parametrize("jit", [False, True])
+@pytest.mark.parametrize("lag", [1, 1e-6, 1e-13])
+def test_slow_slopes_are_found_beside_a_quick_mode(lag, jit):
+    def residual(t, y, yp):
+        return [yp[0] + y[0], y[1] - yp[0] ** 2, yp[2] ** 3 + yp[2] + 10, lag * yp[3] + y[3]]
+
+    result = solve_dae(residual, (0, 1), [1, 0, 0, 0], jit=jit)
+    assert_allclose(result.y[:, 0], [1, 1, 0, 0], 1e-3)
+    assert_allclose(result.yp[[0, 2], 0], [-1, -2], 1e-3)
+    assert_allclose(result.y[:, -1], [np.exp(-1), np.exp(-2), -2, 0], 1e-2)
+
+
+@pytest.mark.parametrize("seed", [1, 4, 5, 7])
+def test_sparse_factors_find_constraints_that_are_sums_of_stiff_rows(seed):
+    random, n = np.random.default_rng(seed), 100
+
+    def near_identity():
+        others = random.uniform(-0.2, 0.2, (4, n))
+        return sparse.eye(n) + sparse.diags_array(others, offsets=[-7, -1, 1, 7], shape=(n, n))
+
+    has_mass = 1.0 * (random.random(n) < 0.5)
+    rates, rows = 10 ** (has_mass * random.uniform(0, 7, n)), near_identity()
+    mass, jac = rows @ sparse.diags(has_mass), -rows @ sparse.diags(rates) @ near_identity()
+    result = solve_ivp(
+        lambda t, y: jac @ (y - 1 - t) + mass @ np.ones(n), (0, 1), has_mass,
+        mass=mass, jac=jac, linear_solver="sparse",
+    )  # fmt: skip
+    assert result.success
+    assert_allclose(result.y[:, [0, -1]], np.tile([1, 2], (n, 1)), 1e-3)

@@ -10,6 +10,7 @@ from dae_problems import (
     HYPERBOLA,
     IMPLICIT_FORMS,
     LINEAR_SOLVERS,
+    assert_pickling_and_reset_change_nothing,
     hints,
     rod,
     tolerances,
@@ -17,7 +18,7 @@ from dae_problems import (
 from models import ROBERTSON_AT_40, TIGHT, decay, event, robertson
 from numba import njit
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import LowLevelCallable, integrate, sparse
+from scipy import LowLevelCallable, integrate, optimize, sparse
 
 from nordsieck import (
     BDF,
@@ -408,14 +409,7 @@ CONFIGURATIONS = [
 @pytest.mark.parametrize("options", CONFIGURATIONS, ids=str)
 def test_pickling_and_reset_change_nothing(form, options):
     solver = make_solver(form, tstops=[2], **options)
-    end, stats = solver.advance(3), solver.stats
-    for steps in 0, 1, 20:
-        solver.reset(0, [1, 5])
-        for _ in range(steps):
-            solver.step()
-        for twin in pickle.loads(pickle.dumps(solver)), solver:
-            assert_array_equal(twin.advance(3), end)
-            assert twin.stats == stats
+    assert_pickling_and_reset_change_nothing(solver, [1, 5], 3)
 
 
 @forms
@@ -593,3 +587,54 @@ def test_a_slope_that_is_curved_at_every_scale_leaves_the_others_alone(options):
         result = solve_dae(mixed, (0, 1), [0, 1, 1], **FINE, **options)
     assert_allclose(result.y[:, 0], [0, 1, 1])
     assert_allclose(result.y[:, -1], [2 / 3, np.exp(-1), 1 + 1e-4 * np.sin(0.5)], 1e-4)
+
+
+@pytest.mark.parametrize("jit", [False, True])
+@pytest.mark.parametrize("sharpness", [1e2, 1e5])
+def test_friction_that_levels_off_in_the_slope(sharpness, jit):
+    def force(t, speed):
+        return speed + 0.5 * np.tanh(sharpness * speed) - np.sin(6 * t)
+
+    def slider(t, y, yp):
+        return [force(t, yp[0]), yp[1] + y[1]]
+
+    times = np.linspace(0, 1, 401)
+    speeds = [optimize.brentq(lambda v, t: force(t, v), -1, 1, (t,)) for t in times]
+    result = solve_dae(slider, (0, 1), [1, 1], rtol=1e-3, step_limit=200, jit=jit)
+    assert result.success
+    assert_allclose(result.y[:, -1], [1 + integrate.trapezoid(speeds, times), np.exp(-1)], 1e-2)
+
+
+def test_a_curved_row_does_not_hide_the_entries_that_the_others_gain():
+    """From t = 1 on, rows 10 to 29 take in the slope of the component 7 before."""
+    is_coupled = (np.arange(100) >= 10) & (np.arange(100) < 30)
+
+    def coupled(t, y, yp):
+        rows = yp - 1 + (t > 1) * is_coupled * 3 * np.roll(yp, 7)
+        return np.r_[yp[0] ** 3 + yp[0] - 2, rows[1:]]
+
+    later = np.linalg.solve(np.eye(100) + 3 * np.diag(is_coupled[7:], -7), np.ones(100))
+    result = solve_dae(coupled, (0, 2), np.zeros(100), tstops=[1], **FINE)
+    assert_allclose(result.y[:, -1], 1 + later, 1e-5)
+
+
+def test_gmres_starts_a_residual_that_is_curved_in_the_slope():
+    result = solve_dae(
+        lambda t, y, yp: yp + yp**3 + y + y**3, (0, 1), [1, 2], linear_solver="gmres", **FINE
+    )
+    assert_allclose(result.y[:, -1], np.array([1, 2]) / np.e, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        ({}, "give `jac` or `jit=True`"),
+        ({"jit": False}, "give `jac` or `jit=True`"),
+        ({"jit": True}, "tighten the tolerances."),
+        ({"jac": lambda t, y, yp: ([[0, 0], [-1, 2 * y[1]]], np.diag([1, 0]))}, "check `jac`"),
+    ],
+)
+def test_the_advice_at_an_impasse_suits_the_jacobian(options, advice):
+    result = solve_dae(lambda t, y, yp: [yp[0] + 1, y[1] ** 2 - y[0]], (0, 2), [1, 1], **options)
+    assert "no step, however short" in result.message
+    assert advice in result.message

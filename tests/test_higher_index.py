@@ -1,6 +1,5 @@
 """Index 2 and 3."""
 
-import pickle
 import re
 from functools import partial
 
@@ -13,6 +12,7 @@ from dae_problems import (
     LINEAR_SOLVERS,
     PENDULUM_MASS,
     PENDULUMS,
+    assert_pickling_and_reset_change_nothing,
     differentiator,
     hints,
     on_circle,
@@ -257,14 +257,7 @@ def swing_residual(t, y, yp):
 )
 def test_pickling_and_reset_change_nothing(fun, own, options):
     solver = Solver(fun, 0, swing(0), 2, index=[1, 1, 2, 2, 3], tstops=[1.5], **own, **options)
-    end, stats = solver.advance(2), solver.stats
-    for steps in 0, 1, 20:
-        solver.reset(0, swing(0))
-        for _ in range(steps):
-            solver.step()
-        for twin in pickle.loads(pickle.dumps(solver)), solver:
-            assert_array_equal(twin.advance(2), end)
-            assert twin.stats == stats
+    assert_pickling_and_reset_change_nothing(solver, swing(0), 2)
 
 
 @indices

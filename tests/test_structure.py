@@ -147,6 +147,17 @@ def test_products_of_species_that_are_absent_are_seen():
     assert solver._assembly.linear.structure.found.pattern.nnz == 600
 
 
+def test_the_first_jacobian_is_checked_for_small_entries():
+    """The search moves y down, and so closes the branch that has them."""
+
+    def fun(t, y):
+        return 1e6 * (np.roll(y, 1) - 2 * y + 1 + t + 1e-4 * np.maximum(np.roll(y, 50) - 0.9999, 0))
+
+    solver = Solver(fun, 0, np.ones(200), 5, method="bdf", first_step=0.1)
+    solver.step()
+    assert solver._assembly.linear.structure.found.pattern.toarray()[50, 0]
+
+
 def swapping(t, y):
     return 1e6 * (np.roll(y, 1 if t < 1 else -7) - y) + np.cos(t + np.arange(300))
 

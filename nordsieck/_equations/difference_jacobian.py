@@ -18,8 +18,8 @@ WIDE = 0.01  # an increment beside its component, from which a second order is w
 TINIEST = 1e-305
 CHECKING_CALLS, WORTHWHILE = 2, 0.7  # a learned pattern must leave this part of the calls, or less
 LEARNED_MISS = 0.02  # it is dropped when a new J fails, so a loose check will do
-# Even a small entry that is missing does harm, since it is added to one of another column. So after
-# a J that has served for only so few steps, the check is stricter by this factor.
+# Even a small entry that is missing does harm, since it is added to one of another column. So for
+# the first J, and after one that has served for only so few steps, the check is stricter.
 BRIEFLY, SUSPICION = 4, 0.01
 HARMLESS = 0.02  # an entry of h·J, between components in units of their tolerances
 
@@ -182,7 +182,7 @@ def form(source: DifferenceJacobian, equations: Equations, matrix: Matrix) -> bo
     if not (is_formed or _difference_groups(source, equations, matrix, source.groups)):
         return False
     equations.has_differences = equations.has_constraints
-    part = math.sqrt(source.relative) * (SUSPICION if 0 <= equations.served < BRIEFLY else 1.0)
+    part = math.sqrt(source.relative) * (SUSPICION if equations.served < BRIEFLY else 1.0)
     equations.is_pattern_short = source.checks_pattern and _is_pattern_short(
         source, equations, matrix, part
     )

@@ -25,7 +25,8 @@ NOISE = 30.0  # roundings of the terms of a row
 class DifferencePencil(DifferenceJacobian):
     noise: Block  # in each row of F
     scatter: Block  # the same, as far as a repeated call has shown any
-    kept: Block  # for each row, the change that a group's increments make; NaN until it is known
+    move: Block  # of y': the increments of a group, or irregular parts of them all
+    kept: Block  # for each row, the change that the move makes; NaN until it is known
 
 
 @kernel
@@ -69,97 +70,105 @@ def _choose_increments(source: DifferencePencil, equations: Equations) -> None:
 
 
 @kernel
-def _set_change(equations: Equations, change: Packs) -> None:
-    """In F, from the point to the other slope."""
-    point = equations.point
+def _aim_at_all(source: DifferencePencil, n: int) -> None:
+    for j in range(n):
+        source.move.scalars[j] = source.increments.scalars[j] * (0.7 + 0.25 * irregular(j))
+
+
+@kernel
+def _aim_at_group(source: DifferencePencil, packs: int, group: int) -> None:
+    for i in range(packs):
+        source.move[i] = ZERO
+    for k in range(source.groups.starts[group], source.groups.starts[group + 1]):
+        j = source.groups.columns[k]
+        source.move.scalars[j] = source.increments.scalars[j]
+
+
+@kernel
+def _set_change(
+    source: DifferencePencil, equations: Equations, times: float, change: Packs
+) -> None:
+    """In F, when y' makes this multiple of the move."""
+    point, implicit = equations.point, equations.implicit
+    for i in range(equations.packs):
+        implicit.other_slope[i] = implicit.slope_at_point[i] + times * source.move[i]
     copy(point.y, equations.argument, equations.packs)
-    probe_with_slope(equations, point.t, equations.implicit.other_slope, change)
+    probe_with_slope(equations, point.t, implicit.other_slope, change)
     for i in range(equations.packs):
         change[i] = point.f[i] - change[i]
 
 
 @kernel
-def _move_all(source: DifferencePencil, equations: Equations, times: float, change: Packs) -> None:
-    implicit = equations.implicit
-    for j in range(equations.n):
-        move = times * source.increments.scalars[j] * (0.7 + 0.25 * irregular(j))
-        implicit.other_slope.scalars[j] = implicit.slope_at_point.scalars[j] + move
-    _set_change(equations, change)
+def _set_two_changes(source: DifferencePencil, equations: Equations, times: float) -> None:
+    """Over this multiple of the move, and over twice that."""
+    _set_change(source, equations, 2.0 * times, source.far)
+    _set_change(source, equations, times, source.change)
 
 
 @kernel
-def _is_near(source: DifferencePencil, k: int, a: float, b: float, part: float) -> bool:
-    return abs(a - b) <= part * abs(a) + source.noise.scalars[k] < math.inf
+def _is_change_near(source: DifferencePencil, k: int, expected: float, part: float) -> bool:
+    change = source.change.scalars[k]
+    return abs(change - expected) <= part * abs(change) + source.noise.scalars[k] < math.inf
 
 
 @kernel
-def _agree(source: DifferencePencil, n: int, a: Packs, b: Packs, part: float) -> bool:
-    misses = 0
+def _is_row_linear(source: DifferencePencil, k: int) -> bool:
+    return _is_change_near(source, k, 0.5 * source.far.scalars[k], CURVED)
+
+
+@kernel
+def _are_rows_linear(source: DifferencePencil, n: int) -> bool:
+    curved = 0
     for k in range(n):
-        misses += not _is_near(source, k, a.scalars[k], b.scalars[k], part)
-    return misses == 0
+        curved += not _is_row_linear(source, k)
+    return curved == 0
 
 
 @kernel
 def _is_linear(source: DifferencePencil, equations: Equations) -> bool:
-    """Whether F is so over a move in all of y'. This leaves the change in F for that move."""
-    _move_all(source, equations, 2.0, source.far)
-    _move_all(source, equations, 1.0, source.change)
-    for i in range(equations.packs):
-        source.far[i] *= 0.5
-    if _agree(source, equations.n, source.change, source.far, CURVED):
+    """Whether F is so over a move in all of y'. This leaves the two changes for that move."""
+    _aim_at_all(source, equations.n)
+    _set_two_changes(source, equations, 1.0)
+    if _are_rows_linear(source, equations.n):
         return True
-    _move_all(source, equations, 0.0, source.scatter)  # F may only be noisy
+    _set_change(source, equations, 0.0, source.scatter)  # F may only be noisy
     for i in range(equations.packs):
         source.scatter[i] = NOISE * magnitude(source.scatter[i])
         source.noise[i] = larger(source.scatter[i], source.noise[i])
-    return _agree(source, equations.n, source.change, source.far, CURVED)
+    return _are_rows_linear(source, equations.n)
 
 
 @kernel
 def _does_mass_predict(source: DifferencePencil, equations: Equations, part: float) -> bool:
-    """The latest change in F, to within this part."""
-    implicit, move = equations.implicit, source.far
-    for i in range(equations.packs):
-        move[i] = implicit.other_slope[i] - implicit.slope_at_point[i]
-    return _agree(source, equations.n, source.change, times_mass(equations, move), part)
+    """The change over the move, to within this part, in the rows that are linear."""
+    predicted, misses = times_mass(equations, source.move).scalars, 0
+    for k in range(equations.n):
+        misses += _is_row_linear(source, k) and not _is_change_near(source, k, predicted[k], part)
+    return misses == 0
 
 
 @kernel
-def _move_group(
-    source: DifferencePencil, equations: Equations, group: int, times: float, change: Packs
-) -> None:
-    implicit, groups = equations.implicit, source.groups
-    copy(implicit.slope_at_point, implicit.other_slope, equations.packs)
-    for k in range(groups.starts[group], groups.starts[group + 1]):
-        j = groups.columns[k]
-        implicit.other_slope.scalars[j] += times * source.increments.scalars[j]
-    _set_change(equations, change)
-
-
-@kernel
-def _set_linear_change(source: DifferencePencil, equations: Equations, group: int) -> None:
+def _set_linear_change(source: DifferencePencil, equations: Equations) -> None:
     """Each row's is scaled up from the widest move over which that row is linear.
 
     A narrower one, as another row may need, could be lost in its rounding.
     """
-    near, far, kept = source.change.scalars, source.far.scalars, source.kept.scalars
+    near, kept = source.change.scalars, source.kept.scalars
     for k in range(equations.n):
         kept[k] = math.nan
     times = 1.0
     for attempt in range(SHRINKINGS):
-        _move_group(source, equations, group, 2.0 * times, source.far)
-        _move_group(source, equations, group, times, source.change)
+        _set_two_changes(source, equations, times)
         curved, is_last = 0, attempt == SHRINKINGS - 1
         for k in range(equations.n):
-            is_linear = is_last or _is_near(source, k, near[k], 0.5 * far[k], CURVED)
-            kept[k] = near[k] / times if is_linear and math.isnan(kept[k]) else kept[k]
+            if math.isnan(kept[k]) and (is_last or _is_row_linear(source, k)):
+                is_scatter = abs(near[k]) < source.scatter.scalars[k]  # which must not be scaled up
+                kept[k] = 0.0 if is_scatter else near[k] / times
             curved += math.isnan(kept[k])
         if curved == 0:
             break
         times *= SHRINKING
-    for k in range(equations.n):
-        near[k] = kept[k]
+    copy(source.kept, source.change, equations.packs)
 
 
 @kernel
@@ -167,10 +176,11 @@ def _difference(
     source: DifferencePencil, equations: Equations, matrix: Matrix, group: int, is_linear: bool
 ) -> bool:
     first, last = source.groups.starts[group], source.groups.starts[group + 1]
+    _aim_at_group(source, equations.packs, group)
     if is_linear:
-        _move_group(source, equations, group, 1.0, source.change)
+        _set_change(source, equations, 1.0, source.change)
     else:
-        _set_linear_change(source, equations, group)
+        _set_linear_change(source, equations)
     for i in range(equations.packs):  # random noise must not give a constraint a mass
         change = source.change[i]
         source.change[i] = where_negative(magnitude(change) - source.scatter[i], ZERO, change)
@@ -197,8 +207,9 @@ def form(source: DifferencePencil, equations: Equations, matrix: Matrix) -> bool
             if not _difference(source, equations, matrix, group, is_linear):
                 return False
         equations.mass.has_changed = True
-        if source.checks_pattern and is_linear:
-            _move_all(source, equations, 1.0, source.change)
+        if source.checks_pattern:
+            _aim_at_all(source, equations.n)
+            _set_two_changes(source, equations, 1.0)
             equations.is_pattern_short |= not _does_mass_predict(source, equations, MISSING)
     equations.has_differences = True
     return True

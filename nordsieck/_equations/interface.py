@@ -123,7 +123,7 @@ class Equations(Struct):
     is_pattern_short: bool = False  # for the last J
     has_differences: bool = False  # for a DAE: the matrix holds some that the next J may build on
     seen_entries: Block = filled(0.0)  # of those, for `learned_pattern`
-    served: int  # the steps for which the last J did; −1 if there was none
+    served: int  # the steps for which the last J did
     gmres_credit: float = math.inf  # iterations, before a direct solver would have been cheaper
 
 

@@ -44,8 +44,10 @@ def factor(system: Sparse) -> bool:
     if is_order_outdated(system):
         system.is_ordered = False
     system.is_new_run = is_fresh = False
-    while not (system.is_ordered and system.refactor(system, is_fresh)):
+    while True:
+        may_try = system.is_ordered and (is_fresh or not system.needs_best_pivots)
+        if may_try and system.refactor(system, is_fresh):
+            return True
         if is_fresh or not ask_python(system.equations, system.analyse):
             return False
         is_fresh = system.has_own_order
-    return True

@@ -18,6 +18,8 @@ class LinearSystem(Isolated):
     equations: Ref[Equations]
     jacobian: Matrix  # unused by a matrix-free solver
     gamma: float
+    keeps_pivots: bool  # in an order that may cost half the digits
+    needs_best_pivots: bool  # then each factorisation chooses them afresh
     is_new_run: bool = True  # what suits only the last run's values must be forgotten
     # For iterative solvers.
     tolerance_scale: float = 1.0  # a tolerance of the unknowns, in those of y

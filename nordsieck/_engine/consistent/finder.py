@@ -31,6 +31,7 @@ class StartFinder(StartFinderBase):
     room: float  # the signed time from there for which f may be asked
     gamma: float
     holds: bool  # whether M·y stays as it is; else the iteration is that of an Euler step
+    watches_slopes: bool  # each against its own size, and not only over the quickest time scale
     obstacle: Obstacle
     now: Iterate
     next: Iterate

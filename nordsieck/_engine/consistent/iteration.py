@@ -7,7 +7,7 @@ from ..._native.simd import ZERO, larger
 from ..._native.vectors import all_finite, largest_term
 from ..core.state import State
 from ..methods.jacobian import solve
-from .finder import Iterate, Obstacle, StartFinder, copy_point, evaluate, set_residual
+from .finder import Iterate, Obstacle, StartFinder, copy_point, evaluate, set_residual, time_span
 from .pencil import SHORT, is_determined, set_up, split
 
 ITERATIONS, POLISHES = 60, 3
@@ -31,12 +31,22 @@ def _drop_moves(finder: StartFinder, s: State, point: Iterate) -> None:
 
 
 @kernel
+def _slope_weight(finder: StartFinder, s: State, k: int) -> float:
+    """The usual weight over 1/λ. A watched slope has `rtol`, and a tolerance of y over the span."""
+    weight = s.history.weights.scalars[k]
+    quick = weight * abs(finder.gamma) / SHORT
+    if not finder.watches_slopes:
+        return quick
+    relative = s.settings.rtol.scalars[k] * abs(finder.now.slope.scalars[k])
+    return max(quick, 1.0 / (relative + 1.0 / (weight * time_span(finder))))
+
+
+@kernel
 def _term(finder: StartFinder, s: State, point: Iterate, k: int) -> float:
-    """Of the update, in tolerances. Those of y' follow those of y, and count over 1/λ."""
+    """Of the update, in tolerances. Those of y' follow those of y."""
     if k < s.n:
         return point.move.scalars[k] * s.history.weights.scalars[k]
-    time_scale = abs(finder.gamma) / SHORT
-    return point.turn.scalars[k - s.n] * s.history.weights.scalars[k - s.n] * time_scale
+    return point.turn.scalars[k - s.n] * _slope_weight(finder, s, k - s.n)
 
 
 @cold_kernel
@@ -141,3 +151,22 @@ def iterate(finder: StartFinder, s: State, is_set_up: bool, is_new: bool) -> boo
         return False
     _polish(finder, s, size)
     return bool(s.higher_index) or is_determined(finder, s) or set_up(finder, s, True)
+
+
+@cold_kernel
+def settle_slow_slopes(finder: StartFinder, s: State) -> bool:
+    """Over the time scale of a far quicker mode, any y' would have passed for a slow variable.
+
+    Rounding in the quick rows may defeat this stricter test, so what has been found then stands.
+    """
+    finder.watches_slopes, unsettled = True, 0
+    for k in range(s.n):
+        unsettled += abs(_term(finder, s, finder.now, s.n + k)) > 1.0
+    copy_point(s, finder.now, finder.given)
+    is_settled = unsettled == 0 or iterate(finder, s, True, False)
+    finder.watches_slopes = False
+    if is_settled:
+        return True
+    copy_point(s, finder.given, finder.now)
+    finder.first_attempt = 0
+    return set_up(finder, s, False)

@@ -118,6 +118,9 @@ def _choose_gamma(finder: StartFinder, s: State, point: Iterate) -> bool:
     If instead rounding has lost γJ beside a singular M, γ must be longer.
     """
     gamma, change = s.direction * SHORT / _quickest_rate(finder, s, point), 0.0
+    if s.is_matrix_free and s.equations.implicit:  # whose products with M move y' by 1/h
+        s.equations.point.h = s.direction * min(DIFFERENCE_SCALE * abs(gamma), time_span(finder))
+        gamma = s.direction * SHORT / _quickest_rate(finder, s, point)
     for _ in range(RESCALINGS + 1):
         is_projector = magnifies = False
         if factor_for(s, gamma):
@@ -225,12 +228,7 @@ def _stand_off(finder: StartFinder, s: State, distance: float) -> None:
 
 
 @cold_kernel
-def set_up(finder: StartFinder, s: State, is_solution: bool) -> bool:
-    """Form J at the iterate, and factor A."""
-    set_weights(finder, s)
-    if not finder.holds:
-        _stand_off(finder, s, 0.0)
-        return linearise(finder, s, finder.linearised, 1.0) and factor_for(s, finder.gamma)
+def _find_usable_factors(finder: StartFinder, s: State, is_solution: bool) -> bool:
     finder.obstacle = Obstacle.SINGULAR if finder.first_attempt else Obstacle.NO_JACOBIAN
     for attempt in range(finder.first_attempt, ATTEMPTS):
         _stand_off(finder, s, DISTANCES[attempt])
@@ -241,6 +239,21 @@ def set_up(finder: StartFinder, s: State, is_solution: bool) -> bool:
             if _is_usable(finder, s, is_solution):
                 return True
     return False
+
+
+@cold_kernel
+def set_up(finder: StartFinder, s: State, is_solution: bool) -> bool:
+    """Form J at the iterate, and factor A."""
+    set_weights(finder, s)
+    if not finder.holds:
+        _stand_off(finder, s, 0.0)
+        return linearise(finder, s, finder.linearised, 1.0) and factor_for(s, finder.gamma)
+    is_usable = _find_usable_factors(finder, s, is_solution)
+    if not is_usable and s.linear.keeps_pivots:  # which may leave P too few digits
+        s.linear.needs_best_pivots = True
+        is_usable = _find_usable_factors(finder, s, is_solution)
+        s.linear.needs_best_pivots = False
+    return is_usable
 
 
 @kernel

@@ -13,7 +13,7 @@ from ..core.state import State
 from ..methods.jacobian import forget_jacobian
 from .finder import Obstacle, StartFinder, copy_point, evaluate, set_residual, time_span
 from .hidden_constraints import meet_hidden_constraints
-from .iteration import iterate
+from .iteration import iterate, settle_slow_slopes
 from .pencil import forget_gamma, set_up, split
 
 INCREMENT = 1e-7  # of t, as a part of the time in which y changes
@@ -73,7 +73,7 @@ def _hides_slopes(finder: StartFinder, s: State) -> bool:
 def settle(finder: StartFinder, s: State) -> bool:
     """From the finder's t and room, and its present y and y', which are guesses."""
     now, equations = finder.now, s.equations
-    finder.holds, equations.between.share = True, 0.0
+    finder.holds, finder.watches_slopes, equations.between.share = True, False, 0.0
     if equations.implicit:
         set_slope(equations, now.slope, 1.0)
     copy(now.y, s.trial.argument, s.block_packs)
@@ -90,6 +90,8 @@ def settle(finder: StartFinder, s: State) -> bool:
         return False
     if s.higher_index:
         return meet_hidden_constraints(finder, s)
+    if equations.implicit and not settle_slow_slopes(finder, s):
+        return False
     _follow_constraints(finder, s)
     return True
 

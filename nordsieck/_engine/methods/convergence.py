@@ -140,21 +140,9 @@ def without_progress(
 
 
 @cold_kernel
-def is_slope_unsettled(s: State, beta: float, update_squared: float, rate: float) -> bool:
-    """For an implicit equation: whether y' is still moving, and F is curved over its last update.
-
-    A short step makes that update small in y, even where F has no root at all.
-    """
-    trial, implicit, weights, packs = (
-        s.trial,
-        s.equations.implicit,
-        s.history.weights,
-        s.block_packs,
-    )
-    left_squared = update_squared * min(rate, 1.0) ** 2
-    is_small = left_squared <= SETTLED**2 * norm_squared(trial.slope, weights, packs)
-    if is_small or s.counts.steps < s.newton.linear_until or is_noise(s, update_squared):
-        return False
+def is_curved_in_slope(s: State, beta: float) -> bool:
+    """For an implicit equation: whether F is so over the last update of y'."""
+    trial, implicit, packs = s.trial, s.equations.implicit, s.block_packs
     for i in range(packs):
         trial.residual[i] = ZERO
     for side in range(-1, 2):
@@ -166,7 +154,22 @@ def is_slope_unsettled(s: State, beta: float, update_squared: float, rate: float
         for i in range(packs):
             trial.residual[i] += (1.0 if side else -2.0) * beta * trial.h * trial.projected[i]
     solve(s, trial.residual, trial.projected)
-    bend_squared = norm_squared(trial.projected, weights, packs)
+    bend_squared = norm_squared(trial.projected, s.history.weights, packs)
+    update_squared = norm_squared(trial.update, s.history.weights, packs)
     if bend_squared < STRAIGHT**2 * update_squared:
         s.newton.linear_until = s.counts.steps + LINEAR_FOR
     return bend_squared > BENT**2 * update_squared and not is_noise(s, bend_squared)
+
+
+@cold_kernel
+def is_slope_unsettled(s: State, beta: float, update_squared: float, rate: float) -> bool:
+    """For an implicit equation: whether y' is still moving, and F is curved in it.
+
+    A short step makes the update small in y, even where F has no root at all.
+    """
+    left_squared = update_squared * min(rate, 1.0) ** 2
+    motion_squared = norm_squared(s.trial.slope, s.history.weights, s.block_packs)
+    is_small = left_squared <= SETTLED**2 * motion_squared or is_noise(s, update_squared)
+    if is_small or s.counts.steps < s.newton.linear_until:
+        return False
+    return is_curved_in_slope(s, beta)

@@ -113,7 +113,7 @@ def set_up_at(s: State, t: float, y: Packs, f: Packs) -> Verdict:
 @cold_kernel
 def renew_jacobian(s: State) -> bool:
     """At the point."""
-    s.newton.has_jacobian, s.equations.served = False, s.newton.age if s.counts.jacobians else -1
+    s.newton.has_jacobian, s.equations.served = False, s.newton.age
     if not _form_jacobian(s):
         return False
     _note_new_jacobian(s)

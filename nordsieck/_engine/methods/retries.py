@@ -10,11 +10,9 @@ from ..core.nonnegative import project
 from ..core.rhs import evaluate, evaluate_implicit
 from ..core.state import State, Verdict
 from .branches import has_changed_branch
-from .convergence import ITERATION_TOLERANCE
-from .jacobian import (
-    forget_jacobian,
-    set_up_at,
-)
+from .convergence import ITERATION_TOLERANCE, is_curved_in_slope
+from .damping import approach_root
+from .jacobian import forget_jacobian, set_up_at
 
 NEAR_ENOUGH = 300.0  # tolerances from the prediction; a step is shortened rather than go further
 
@@ -68,6 +66,9 @@ def plan_retry(s: State, beta: float, was_resumed: bool) -> Retry:
             equations, s.counts.steps, equations.point.t, equations.point.y, trial.f
         ):
             retry = Retry.FROM_PREDICTION
+        elif equations.implicit and not s.is_matrix_free and is_curved_in_slope(s, beta):
+            if approach_root(s, beta):
+                return Retry.FROM_ITERATE
         elif not s.is_matrix_free and _move_jacobian_to_iterate(s, beta):
             return Retry.FROM_ITERATE
     forget_jacobian(s)

@@ -46,25 +46,17 @@ def _filling(fun: Any, shape: Shape) -> Function:
     return fill
 
 
-def _filling_vector(fun: Any, m: int) -> Function:
-    """Numba's copy of a slice is slower than a loop."""
-
-    def fill(t: float, y: np.ndarray, out: np.ndarray, *args: Any) -> None:
-        for k in range(m):
-            out[k] = y[m + k]
-        fun(t, y[:m], y[m:], out[m:], *args)
-
-    return fill
-
-
-def _copying_vector(fun: Any, m: int) -> Function:
-    """It allocates nothing, if fun returns a tuple or a number."""
+def _filling_vector(fun: Any, m: int, in_place: bool) -> Function:
+    """For numba. It allocates nothing, if fun works in place or returns a tuple or a number."""
     from ..._native.jitted.adaptors import write_result  # which imports numba
 
     def fill(t: float, y: np.ndarray, out: np.ndarray, *args: Any) -> None:
-        for k in range(m):
+        for k in range(m):  # numba's copy of a slice is slower
             out[k] = y[m + k]
-        write_result(fun(t, y[:m], y[m:], *args), out[m:], "acceleration", 0)
+        if in_place:  # a constant, so that numba drops the other branch
+            fun(t, y[:m], y[m:], out[m:], *args)
+        else:
+            write_result(fun(t, y[:m], y[m:], *args), out[m:], "acceleration", 0)
 
     return fill
 
@@ -74,5 +66,5 @@ def _compiled(fun: Any, shape: Shape, in_place: bool) -> tuple[Function, bool]:
     from numba import njit  # which this function has imported already
 
     if len(shape) == 1:
-        return njit((_filling_vector if in_place else _copying_vector)(fun, shape[0])), True
+        return njit(_filling_vector(fun, shape[0], in_place)), True
     return njit((_filling if in_place else _returning)(fun, shape)), in_place

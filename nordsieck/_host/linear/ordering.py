@@ -55,10 +55,12 @@ def positions_by(keys: np.ndarray) -> np.ndarray:
     return position
 
 
-def pivoted(matrix: Any, position: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+def pivoted(
+    matrix: Any, position: np.ndarray, needs_best: bool
+) -> tuple[np.ndarray, np.ndarray] | None:
     """SuperLU's positions of the rows and the columns, for these values; None if singular."""
     order = np.argsort(position).astype(np.intc)
-    for threshold in PIVOT_THRESHOLDS:
+    for threshold in PIVOT_THRESHOLDS[-1:] if needs_best else PIVOT_THRESHOLDS:
         try:
             factors = splu(matrix[order][:, order], "NATURAL", threshold, options=SYMMETRIC)
         except RuntimeError:

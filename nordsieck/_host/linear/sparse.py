@@ -27,7 +27,7 @@ class SparseBackend(Backend):
         self.layout = CompressedLayout(self.struct.jacobian, equations, *tree.given_entries[1:])
         self._first, self._analyse = tree, hook(self._choose_order, self.n)
         self.struct.analyse = address_of(self._analyse.struct)
-        self.struct.refactor = build(refactor).address
+        self.struct.refactor, self.struct.keeps_pivots = build(refactor).address, True
         self.use(sparse_lu.factor, solve)
         self.hold(work=np.empty(self.n))
         self._use(tree, is_own=False)
@@ -54,7 +54,8 @@ class SparseBackend(Backend):
         if not self.struct.is_ordered:
             self._use(self._first, is_own=False)
             return True
-        order = pivoted(self.layout.iteration_matrix(self.struct.gamma), self._first.given_order[1])
+        matrix = self.layout.iteration_matrix(self.struct.gamma)
+        order = pivoted(matrix, self._first.given_order[1], self.struct.needs_best_pivots)
         if order:
             self._use(Tree(self._entries, *order), is_own=True)
         return bool(order)

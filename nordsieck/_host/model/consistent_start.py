@@ -14,6 +14,7 @@ from ..._engine.core.state import HigherIndex, State, Status
 from ..._engine.methods.jacobian import forget_jacobian
 from ..._native.loading.loader import build
 from ..._native.memory import address_of, aligned_zeros
+from ..callbacks.captured_binding import CapturedBinding
 from ..equations.description import Description
 from ..input.combinations import RESIDUAL, VARYING_MASS, named
 from ..input.shapes import component_name
@@ -39,15 +40,18 @@ INCONSISTENT = NO_START + (
     "give {} nearer to a solution."
 )
 IMPASSE = (
-    "At t = {!r} the algebraic equations cease to determine a solution near the present one: it "
-    "has met a fold, or the index has risen. Check the model there, or tighten the "
-    "tolerances in case an earlier error led it astray."
+    "At t = {!r} no step, however short, finds a solution of the equations near the present one. "
+    "There may be none, as at a fold or where the index rises: check the model there. Or the "
+    "iteration has missed it: tighten the tolerances{}."
 )
 WITH_GMRES = (
     " Or GMRES is the cause: give it a better `preconditioner`, or use a direct solver, which can "
     "also tell the index."
 )
-AT_KINK = " If they have a kink there, differences may have failed: give `jac`, or `jit=True`."
+DOUBT_ON_JAC = ", and check `jac`"
+DOUBT_ON_DIFFERENCES = (
+    ", or give `jac` or `jit=True`, since differences can fail at a kink and in single precision"
+)
 OUTSIDE_PATTERN = " Check too that the bands or `jac_sparsity` cover all that depends on y'."
 
 
@@ -120,7 +124,7 @@ class ConsistentStart:
     def _obstacle(self, failure: Status) -> str:
         state, finder, t = self._state, self._finder, self._state.reached
         if state.history.t == state.control.last_jump or failure != Status.INCONSISTENT:
-            return IMPASSE.format(t) + AT_KINK * self._features.isdisjoint(named("jac", "jit"))
+            return IMPASSE.format(t, self._doubt_on_jacobian)
         if finder.obstacle == Obstacle.NO_JACOBIAN:
             return NO_JACOBIAN.format(t, "`jac`" if "`jac`" in self._features else "the Jacobian")
         if finder.obstacle == Obstacle.SINGULAR:
@@ -128,6 +132,14 @@ class ConsistentStart:
         moves = abs(self._vector(finder.now.move) * self._vector(state.history.weights))
         others = " and `index`" * bool(state.higher_index)
         return INCONSISTENT.format(t, self._name(moves.argmax()), others, self._guesses)
+
+    @property
+    def _doubt_on_jacobian(self) -> str:
+        if self._state.equations.is_jacobian_given:
+            return DOUBT_ON_JAC
+        binding = self._equations.binding
+        is_exact = isinstance(binding, CapturedBinding) and binding.capture is not None
+        return "" if is_exact else DOUBT_ON_DIFFERENCES
 
     @property
     def _index_as_told(self) -> str:
