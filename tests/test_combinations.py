@@ -1,4 +1,4 @@
-"""Each pair of features gives the right answer, or is refused by name in the one table."""
+"""Each pair of features, entry points among them, gives the right answer or is refused by name."""
 
 import ctypes
 from functools import cache
@@ -23,7 +23,7 @@ from nordsieck._host.input.options import RULES
 RATE, END, N = 0.7, 2.0, 4
 JUMP_AT, ACTION_AT = 0.5, 0.9
 ONES, EYE = np.ones(N), np.eye(N)
-UNDER_NJIT = "a function under `njit`"
+UNDER_NJIT, IN_LANES = "a function under `njit`", "a sweep that can run in lanes"
 
 
 class Form(NamedTuple):
@@ -65,7 +65,11 @@ def right_hand_side(form, signature, inplace, compiled):
     def acceleration(t, q, v, p=(RATE,)):
         return p[0] ** 2 * (q - 1)
 
-    g = f if signature == "explicit" else decorate(locals()[signature])
+    def growing(t, y, p=(RATE,)):  # for a mass that grows likewise
+        return (1 + t) * f(t, y, p)
+
+    others = {"growing": growing, "residual": residual, "acceleration": acceleration}
+    g = f if signature == "explicit" else decorate(others[signature])
 
     def filling(t, y, out, p=(RATE,)):
         out[...] = g(t, y, p)
@@ -73,7 +77,11 @@ def right_hand_side(form, signature, inplace, compiled):
     def filling_with_two(t, y, other, out, p=(RATE,)):
         out[...] = g(t, y, other, p)
 
-    return decorate(filling if g is f else filling_with_two) if inplace else g
+    return (
+        decorate(filling if signature in ("explicit", "growing") else filling_with_two)
+        if inplace
+        else g
+    )
 
 
 def in_c(fun, dtype):
@@ -140,6 +148,7 @@ FEATURES = {
     "`progress`": {"progress": lambda done: None},
     "`trace`": {"trace": True},
     "`lanes`": {"lanes": True},
+    IN_LANES: {"entry": entries.ENSEMBLE, "jit": True, "lanes": True},
 }
 
 # The arguments that an entry point does not have, of those that are not options.
@@ -198,7 +207,9 @@ class Case:
         form, inplace = self.form_name, "inplace" in self.given
         if self.language == "c":
             return in_c(right_hand_side(form, "explicit", False, False), type(self.amplitude))
-        return right_hand_side(form, self.signature, inplace, self.language == "numba")
+        is_growing = self.given.get("mass") == "varying" and self.signature == "explicit"
+        signature = "growing" if is_growing else self.signature
+        return right_hand_side(form, signature, inplace, self.language == "numba")
 
     def options(self):
         M, B, C, _, mode = self.form
@@ -220,7 +231,7 @@ class Case:
             "jac": {"constant": matrices, "function": lambda *arguments: matrices},
             "jac_sparsity": {...: sparse.csr_array((J != 0) | (M != 0))},
             "preconditioner": {...: preconditioner},
-            "mass": {"regular": M, "index 1": M, "varying": lambda t, y, *args: M},
+            "mass": {"regular": M, "index 1": M, "varying": lambda t, y, *args: (1 + t) * M},
             "events": {"passive": alarm, "active": event(lambda *a: alarm(*a), action=dosed)},
             "jumps": {
                 "array": [(JUMP_AT, dose)],
@@ -258,20 +269,35 @@ class Case:
         guess = {"yp0": 0.0} if self.signature == "residual" else {}
         solver = nordsieck.Solver(fun, 0, y0, END, **with_args, **guess)
         solver.advance(END)
-        return {name: getattr(solver, name) for name in FIELDS if hasattr(solver, name)}
+        return {name: getattr(solver, name) for name in (*FIELDS, "plan") if hasattr(solver, name)}
+
+    def check_that_nothing_was_dropped(self, found):
+        given, plan = self.given, found.get("plan")  # SciPy's own results have none
+        if "events" in given and "t_events" in found:
+            assert_allclose(found["t_events"][0], [ACTION_AT])
+        if "trace" in given:
+            assert found["trace"].accepted.sum() == found["stats"].steps
+        if plan and "jit" in given and self.language == "python":
+            assert plan.fun == "captured"
+        if plan and given.get("method") in ("bdf", "mebdf") and IN_LANES not in self.names:
+            assert plan.linear_solver == given.get("linear_solver", plan.linear_solver) is not None
+            assert (plan.jacobian == "given") == ("jac" in given)
+        if self.names == {IN_LANES}:
+            assert plan.reason is None
 
     def check(self, found):
+        self.check_that_nothing_was_dropped(found)
         given, end = self.given, 1000 if self.entry == entries.STEADY_STATE else END
         doses = {0: self.amplitude}
         doses |= {JUMP_AT: 1} if "jumps" in given else {}
         doses |= {ACTION_AT: 1} if given.get("events") == "active" else {}
-        left = {end - t: size * np.exp(-RATE * (end - t)) for t, size in doses.items()}
-        expected = self.form.rest + sum(left.values()) * self.form.mode
+        ages = end - np.array([*doses])
+        left = [*doses.values()] * np.exp(-RATE * ages)
+        expected = self.form.rest + left.sum() * self.form.mode
         assert_allclose(np.ravel(found["y"]), expected, atol=1e-5)
         if self.has_parameters:
             seeded = np.exp(-RATE * end) * ("dy0_dp" in given)
-            slope = seeded - sum(age * part for age, part in left.items())
-            assert_allclose(found["dy_dp"], slope, atol=1e-4)
+            assert_allclose(found["dy_dp"], seeded - ages @ left, atol=1e-4)
         if self.entry == entries.ADJOINT or given.get("sensitivity") == "y0":
             along_mode = np.reshape(found["dy_dy0"], (N, N)) @ ONES
             assert_allclose(along_mode, np.exp(-RATE * end), atol=1e-4)
@@ -282,7 +308,7 @@ FIELDS = "y", "dy_dp", "dy_dy0"
 
 def last(result):
     assert np.all(result.success), result.message
-    return {name: result[name][..., -1] for name in FIELDS if result.get(name) is not None}
+    return {**result, **{k: result[k][..., -1] for k in FIELDS if result.get(k) is not None}}
 
 
 def can_meet(names):
@@ -302,6 +328,7 @@ def try_out(names, method):
         with pytest.raises((ValueError, TypeError)) as caught:
             case.solve()
         assert lacked or caught.traceback[-1].name == "refuse_conflicts", caught.value
+        assert "`" in str(caught.value) or any(name in str(caught.value) for name in features)
     elif lacked:
         with pytest.raises(TypeError, match=f"{case.entry} has no option .*`{lacked.pop()}`"):
             case.solve()

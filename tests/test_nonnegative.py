@@ -61,3 +61,11 @@ def test_bounds_cost_stiff_kinetics_little(seed):
     )  # fmt: skip
     assert bounded.stats.calls < 1.3 * plain.stats.calls
     assert_allclose(bounded.y, plain.y, rtol=1e-3, atol=1e-9)
+
+
+def test_a_constraint_that_needs_a_negative_value_names_the_option():
+    def fun(t, y):
+        return [-1, y[1] - y[0] + 0.5]
+
+    result = solve_ivp(fun, (0, 2), [1, 0.5], mass=np.diag([1, 0]), nonnegative=True)
+    assert "`nonnegative`" in result.message and np.isclose(result.t[-1], 0.5, atol=1e-4)

@@ -105,6 +105,14 @@ def test_a_pattern_that_has_ended_is_forgotten(method):
     assert result.success and result.stats.steps < 2000
 
 
+def test_new_jacobians_are_not_taken_for_more_pulses():
+    def fun(t, y):
+        return (t < 20 and t % 1 < 0.05) - 1e3 * (y - 1 - np.sin(t / 3000))
+
+    result = solve_ivp(fun, (0, 1e5), [0], rtol=1e-8, atol=1e-11)
+    assert result.success and result.stats.calls < 15_000
+
+
 @pytest.mark.parametrize("periods", [50, 100, 200])
 @pytest.mark.parametrize("off", [0.25, 0.5, 0.75])
 def test_steps_from_rest_do_not_keep_time_with_a_round_period(periods, off):

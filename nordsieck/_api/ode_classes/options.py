@@ -66,6 +66,7 @@ def read_setup(name: str, given: dict[str, Any], jit: bool | str) -> Setup:
     options.fun_name = "func"
     options.rtol = odepack.tolerance("rtol", given.get("rtol"), DEFAULT_RTOL)
     options.atol = odepack.tolerance("atol", given.get("atol"), DEFAULT_ATOL)
+    options.renews_step_limit = True
     options.step_limit = _count(given, "nsteps") or odepack.DEFAULT_STEP_LIMIT
     options.max_order = _count(given, "order") or MAX_ADAMS_ORDER
     options.max_adams_order = _count(given, "max_order_ns") or MAX_ADAMS_ORDER

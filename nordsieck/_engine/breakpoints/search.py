@@ -11,7 +11,7 @@ from ..._native.kernels import cold_kernel, entry_point, kernel
 from ..._native.simd import bits_of, from_bits
 from ..core.state import State
 from .finder import SLIGHT_CHANGE, Breakpoints, Finding, Sample, sample_at, test_between
-from .tables import first_knot_wanted, lands_on_every_knot
+from .tables import lands_on_every_knot, read_ahead
 
 NEAR = 4  # doubles; a breakpoint this near to a stop or an end is taken to be at it
 CLEARANCE = 1e-30  # of the span; nearer than this to a breakpoint at zero, 1/t² may overflow
@@ -123,7 +123,7 @@ def _before_condition_or_knot(finder: Breakpoints, s: State, first: int, last: i
     if lands_on_every_knot(finder, s, sign * _time(first)):
         return _before_next(finder, s, first, last, Finding.KNOT.value)
     last = _before_next(finder, s, first, last, Finding.OTHER.value)
-    wanted = first_knot_wanted(finder, s, sign * _time(first), sign * _time(last), _span(s))
+    wanted = read_ahead(finder, s, sign * _time(first), sign * _time(last), _span(s))
     return _last_before_change(finder, s, _ordinal(sign * wanted), last, Finding.KNOT.value)
 
 

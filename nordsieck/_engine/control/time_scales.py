@@ -38,6 +38,7 @@ FADING = 1.15  # of the memory of a gap, at each kink
 # gaps is kept, unless one comes that is this many times as long.
 PATTERN, NEW_PATTERN = 6, 20.0
 FAINT = 1e-8  # the squared error of a step, below which it is no sign of such a kink
+ERROR_FADING = 64.0  # at each step, of the memory of a squared error
 OVERDUE = 2.0  # longest gaps without a sign, after which the pattern is no longer looked for
 
 
@@ -121,12 +122,16 @@ def _quiet_time(s: State) -> float:
 @kernel
 def _follow_pattern(s: State) -> None:
     """A kink that no longer fails a step still raises its error, or has the next one shortened."""
-    scales = s.scales
-    error = s.trial.error_squared if s.counts.steps == scales.held_at + 1 else 1.0
-    scales.held_at, scales.least_error = s.counts.steps, min(scales.least_error, error)
-    is_surprise = error > max(FAINT, 4.0**SURPRISE * scales.least_error)
+    scales, counts = s.scales, s.counts
+    if scales.jacobians != counts.jacobians:  # a new one raises the error too
+        scales.jacobians, scales.recent_error = counts.jacobians, 1.0
+    was_shortened = counts.steps > scales.held_at + 1  # by an error near the tolerance
+    error = 1.0 if was_shortened else s.trial.error_squared
+    is_surprise = error > FAINT and log_of_root(error / scales.recent_error) > SURPRISE
     if is_surprise and 0.0 < _quiet_time(s) < OVERDUE * scales.longest_gap:
-        scales.last_sign, scales.least_error = s.history.t, math.inf
+        scales.last_sign = s.history.t
+    scales.held_at = counts.steps
+    scales.recent_error = max(error, scales.recent_error / ERROR_FADING, FLAT)
 
 
 @kernel

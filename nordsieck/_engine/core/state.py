@@ -241,10 +241,11 @@ class TimeScales(Struct):
     kink_before: float = 0.0  # or the start
     shortest_gap: float = math.inf  # between the kinks before that; both fade
     longest_gap: float = 0.0
-    # The steps that this limit has held back.
-    held_at: int = 0  # the step count at the last
-    least_error: float = math.inf  # squared, since the last sign of a kink
-    last_sign: float = 0.0  # that time: of a kink that failed a step, or only raised its error
+    last_sign: float = 0.0  # the time of the last kink that failed a step, or raised its error
+    # At the last step that the limit held back.
+    held_at: int = 0  # the step count
+    jacobians: int = 0  # and that of these
+    recent_error: float = 1.0  # the fading peak of its square
 
 
 class Signs(Struct):
@@ -328,9 +329,12 @@ class Stops(Struct):
     plain_crowd: int = 0  # how many plain ones in a row have been very close
     doubt: int = 0  # recent tests in the search for them
     longest_step: float = math.inf  # up to the next
-    read_from: float = math.nan  # where the last reading of a long table began
-    lively_until: float = math.nan  # up to here, every knot of it is landed on
     may_have_moved: bool = False  # since the last search
+    # Reading long tables ahead.
+    read_from: float = math.nan  # where that last began
+    knots_read: int = 0
+    lively_from: float = math.nan  # between these two, every knot is landed on
+    lively_until: float = math.nan
 
 
 class RecorderBase(Isolated):

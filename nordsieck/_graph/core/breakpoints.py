@@ -151,6 +151,11 @@ def _forcings(graph: list[Node], results: Sequence[Real]) -> list[Node]:
     return [node for node in graph if node in used and _is_of_time(node)]
 
 
+def _logarithm(x: Node) -> Real:
+    """With a mark for the sign. It is finite, lest a NaN on an unused branch hide all the rest."""
+    return select(abs(x) < math.inf, f.log(abs(x) + TINY) + (x < 0.0), -math.log(TINY))
+
+
 def mixed(values: Iterable[Real]) -> Real:
     """A sum in which no changes cancel."""
     return sum((1.0 + k * IRRATIONAL % 1.0) * value for k, value in enumerate(values))
@@ -174,6 +179,6 @@ def breakpoint_test(results: Sequence[Real]) -> tuple[list[Real], list[Real]] | 
     }
     samples = {
         Sample.BRANCH: mixed(select(test.matters[x], branches[x][0], NO_BRANCH) for x in branches),
-        Sample.FORCING: mixed(f.log(abs(x) + TINY) + (x < 0.0) for x in _forcings(graph, results)),
+        Sample.FORCING: mixed(map(_logarithm, _forcings(graph, results))),
     }
     return ([findings[k] for k in Finding], [samples[k] for k in Sample]) if branches else None

@@ -48,6 +48,7 @@ WITH_GMRES = (
     " Or GMRES is the cause: give it a better `preconditioner`, or use a direct solver, which can "
     "also tell the index."
 )
+AT_BOUND = " Or the solution needs a value that `nonnegative` forbids."
 DOUBT_ON_JAC = ", and check `jac`"
 DOUBT_ON_DIFFERENCES = (
     ", or give `jac` or `jit=True`, since differences can fail at a kink and in single precision"
@@ -124,7 +125,7 @@ class ConsistentStart:
     def _obstacle(self, failure: Status) -> str:
         state, finder, t = self._state, self._finder, self._state.reached
         if state.history.t == state.control.last_jump or failure != Status.INCONSISTENT:
-            return IMPASSE.format(t, self._doubt_on_jacobian)
+            return IMPASSE.format(t, self._doubt_on_jacobian) + AT_BOUND * bool(state.lower_bounds)
         if finder.obstacle == Obstacle.NO_JACOBIAN:
             return NO_JACOBIAN.format(t, "`jac`" if "`jac`" in self._features else "the Jacobian")
         if finder.obstacle == Obstacle.SINGULAR:
