@@ -348,3 +348,26 @@ def test_a_dataclass_that_would_not_come_back_as_it_is():
 
     with pytest.raises(ValueError, match="'rate' then has another value"):
         solve_ivp(lambda t, y, p: -p.rate * y, (0, 1), [1], args=(Hourly(60),), sensitivity="p")
+
+
+@pytest.mark.parametrize(("jit", "strength"), [(True, 1e3), (True, 1e6), (False, 1e3)])
+@pytest.mark.parametrize("p", [0.0, 1e-12, 1e-6])
+def test_a_strong_effect_on_one_component_does_not_hide_a_weak_one(plain_method, p, jit, strength):
+    def fun(t, y, p):
+        return [1 - y[0] + p * np.sin(5 * t), strength * p]
+
+    options = {"args": (p,), "sensitivity": "p", "jit": jit, "rtol": 1e-6, "atol": 1e-9}
+    found = solve_ivp(fun, (0, 5), [1, 0], plain_method, **options).dy_dp[:, 0, -1]
+    weak = (np.sin(25) - 5 * np.cos(25) + 5 * np.exp(-5)) / 26
+    assert_allclose(found, [weak, 5 * strength], rtol=2e-4 if jit else 5e-3)
+
+
+def test_rounding_in_a_sensitivity_that_should_be_zero_is_not_followed():
+    def fun(t, y, p):
+        bound, free = y[0] / (p + y[0]), p / (p + y[0])
+        return [-1e-9 * bound, bound + free - 1, np.cos(t)]
+
+    options = {"sensitivity": "p", "jit": True, "rtol": 1e-10, "atol": [1e-21, 1e-12, 1e-12]}
+    result = solve_ivp(fun, (0, 0.5), [1e-9, 0, 0], args=(1e-9,), step_limit=300, **options)
+    assert result.success
+    assert abs(1e-9 * result.dy_dp[1]).max() < 1e-12

@@ -7,7 +7,7 @@ away from zero, where domains end.
 import math
 
 from .._native.datatypes import Doubles, Packs, Table
-from .._native.fields import Block, PerBlock, filled
+from .._native.fields import Block, PerBlock, Row, filled
 from .._native.kernels import cold_kernel, entry_point, kernel
 from .._native.simd import ZERO, larger, total
 from .._native.vectors import copy
@@ -39,6 +39,7 @@ class DifferenceTangents(TangentSource):
     longest: PerBlock = filled(math.inf)  # σ, as the checks have found it
     next_check: PerBlock = filled(0.0)  # a count of attempted steps
     terms: Block = filled(0.0)  # the size of those that make up f, to which its noise is relative
+    peaks: Row = filled(0.0)  # the largest magnitude that each sensitivity has had
     # Scratch.
     noise: Block  # what that does to the present step, for each unit of roundoff/σ
     order: int  # these two as they suit the precision of f
@@ -48,6 +49,8 @@ class DifferenceTangents(TangentSource):
     f: Block
     increments: PerBlock  # σ, for the present attempt
     scale: float  # of the parameter of the block in hand
+    largest_scale: float  # that it can have
+    rounding: float  # what its strongest effect may leave in an entry that should be zero
     base: Block  # y, or a point beside it from which the differences stay within the bounds
     base_f: Block
     shifted: Block

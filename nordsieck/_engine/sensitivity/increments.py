@@ -20,7 +20,7 @@ from ..._native.kernels import cold_kernel, entry_point, kernel
 from ..._native.simd import ZERO, larger, largest, magnitude, power_of_two_below, square, total
 from ..core.state import LEAST_ATOL, State
 from .noise import effect_on_step, estimate_noise, likely_step
-from .tolerances import NOISE, normal_increment, relative_rate, scale_of
+from .tolerances import NOISE, normal_increment, relative_rate, scaled_atol, set_scales
 
 USUAL = 0.25  # the part of the noise, which is a worst case, to plan for
 NOISY = 20.0  # roundings, that the estimate of the error may owe to rounding alone
@@ -38,7 +38,8 @@ LEAST_CHANGE = 1e-12  # relative; a smaller one has too few digits
 @kernel
 def _tolerance(source: DifferenceTangents, s: State, block: int, i: int) -> Pack:
     k, settings = block * s.block_packs + i, s.settings
-    return settings.rtol[k] * magnitude(source.y[k]) + settings.atol[i] / source.scale + LEAST_ATOL
+    atol = scaled_atol(source, s, block, i, settings.atol[i])
+    return settings.rtol[k] * magnitude(source.y[k]) + atol + LEAST_ATOL
 
 
 @kernel
@@ -120,7 +121,7 @@ def _set_atol(source: DifferenceTangents, s: State, block: int, noise: float) ->
     """That of y over the size of the parameter, and no finer than σ can resolve."""
     atol = s.settings.atol
     for i in range(s.block_packs):
-        k, scaled = block * s.block_packs + i, atol[i] / source.scale
+        k, scaled = block * s.block_packs + i, scaled_atol(source, s, block, i, atol[i])
         least = (noise / source.increments[block]) * source.noise[i] + LEAST_ATOL
         atol[k] = s.history.least_atol[k] = scaled + least  # its sign needs no safeguard
 
@@ -134,7 +135,7 @@ def calibrate(source: DifferenceTangents, s: State, block: int, gamma: float) ->
     if block == 1:
         estimate_noise(source, s, gamma, is_implicit)
     rate = relative_rate(source, s, block, 0.0)
-    source.scale = scale_of(source, block, rate)
+    set_scales(source, s, block, rate)
     normal = normal_increment(source, block, rate, source.relative_increment)
     noise = NOISE * s.equations.precision.roundoff * source.order
     resolving = _resolving_increment(source, s, block, noise)

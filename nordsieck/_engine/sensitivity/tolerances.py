@@ -1,17 +1,24 @@
-"""The atol of a sensitivity: that of y, over the size of the parameter."""
+"""The atol of a sensitivity: that of y, over the size of the parameter.
+
+A small parameter may act on a larger scale, which its strongest effect on y shows. That scale alone
+would let a far weaker effect pass for zero. So a component that has hardly felt the parameter has a
+scale of its own: the change in p that would have moved it by its threshold.
+"""
 
 from ..._equations.difference_tangents import DifferenceTangents, parameter_of
 from ..._equations.graph_tangents import GraphTangents
 from ..._native.datatypes import Pack
 from ..._native.fields import reset_arrays, reset_scalars
 from ..._native.kernels import entry_point, kernel
-from ..._native.simd import ZERO, larger, largest, magnitude
+from ..._native.simd import ZERO, larger, largest, magnitude, smaller
 from ..._native.vectors import ROUNDOFF
 from ..core.history import row
 from ..core.state import LEAST_ATOL, State
 
 LANES = Pack.lanes
 NOISE = 100.0  # roundings, at worst, in a derivative of f as it shows in a step
+LEEWAY = 10.0  # an own scale counts only beyond this factor, so ordinary fits hardly pay for it
+CANCELLATION = 4.0  # roundings of the largest y, in a component whose terms cancel
 DEFAULT_THRESHOLD = 1e-6  # for a component whose atol is zero
 
 
@@ -47,11 +54,26 @@ def relative_rate(source: DifferenceTangents, s: State, block: int, least: float
 
 
 @kernel
-def scale_of(source: DifferenceTangents, block: int, rate: float) -> float:
+def set_scales(source: DifferenceTangents, s: State, block: int, rate: float) -> None:
     """The size of the parameter; or, within its bound, the change that would matter to y."""
-    if block > source.parameter_count:
-        return source.sizes[block]
-    return max(abs(parameter_of(source, block)), min(1.0 / rate, source.sizes[block]))
+    size, bound = abs(parameter_of(source, block)), source.sizes[block]
+    source.scale = source.largest_scale = max(size, bound)
+    if block <= source.parameter_count:
+        source.scale = max(size, min(1.0 / rate, bound))
+    accepted, highest = row(s, 0), ZERO
+    for i in range(s.block_packs):
+        k = block * s.block_packs + i
+        source.peaks[k] = larger(magnitude(accepted[k]), source.peaks[k])
+        highest = larger(magnitude(accepted[i]), highest)
+    source.rounding = CANCELLATION * ROUNDOFF * largest(highest) / source.scale
+
+
+@kernel
+def scaled_atol(source: DifferenceTangents, s: State, block: int, i: int, of_y: Pack) -> Pack:
+    """For one pack of the block whose scales have been set."""
+    own_rate = source.peaks[block * s.block_packs + i] / source.thresholds[i]
+    own = LEEWAY * of_y * larger(own_rate, ZERO + 1.0 / source.largest_scale)
+    return smaller(own + source.rounding, of_y / source.scale)
 
 
 @kernel
@@ -69,10 +91,11 @@ def calibrate_exact(source: GraphTangents, s: State, block: int, gamma: float) -
         source.calibrate_differences(source, s, block, gamma)
         return
     rate, atol = relative_rate(source, s, block, 0.0), s.settings.atol
-    per_unit = source.slack / scale_of(source, block, rate)
+    set_scales(source, s, block, rate)
     for i in range(s.block_packs):
         k, noise = block * s.block_packs + i, NOISE * ROUNDOFF * magnitude(source.y[i])
-        atol[k] = s.history.least_atol[k] = (atol[i] + noise) * per_unit + LEAST_ATOL
+        scaled = scaled_atol(source, s, block, i, source.slack * (atol[i] + noise))
+        atol[k] = s.history.least_atol[k] = scaled + LEAST_ATOL
     # The graph may yet fail within this attempt.
     source.order = source.usual_order
     source.increments[block] = normal_increment(source, block, rate, source.usual_increment)
