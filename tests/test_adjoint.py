@@ -123,6 +123,17 @@ def test_an_infinite_derivative_on_the_way_is_left_to_differences(monkeypatch):
     assert_allclose(found[[0, 1, 3]], np.exp(-2) * np.array([0, -1, 1]), rtol=1e-5, atol=1e-9)
 
 
+@pytest.mark.parametrize("place", range(4))
+def test_a_component_may_rest_on_the_edge_of_its_domain(monkeypatch, place):
+    def fun(t, y, p):
+        return (np.arange(5) == 4) * (np.sqrt(y[place]) - p[0] * y[4])
+
+    monkeypatch.undo()
+    last = np.eye(5)[4]
+    found = backward(fun, (0, 1), last, [2], last[:, None], t_eval=[1], jit=True, rtol=1e-6)
+    assert_allclose(found[0], -np.exp(-2), rtol=1e-4)
+
+
 @pytest.mark.parametrize("amplitude", [0.0, 1e-8])
 @pytest.mark.parametrize("affinity", [1e-9, 1e-6, 1e3])
 def test_a_parameter_with_a_strong_effect_does_not_hide_one_at_zero(affinity, amplitude):
@@ -163,6 +174,15 @@ def test_a_strong_effect_on_one_component_does_not_hide_a_weak_one_on_another():
     assert_allclose(found[0], (np.sin(25) - 5 * np.cos(25) + 5 * np.exp(-5)) / 26, rtol=1e-4)
 
 
+def test_nor_does_a_strong_effect_on_a_component_at_zero():
+    def fun(t, y, p):
+        return [1 - y[0] + p[0] * np.sin(5 * t), 1e6 * p[0]]
+
+    options = {"t_eval": [5], "jit": True, "rtol": 1e-6, "atol": 1e-9}
+    found = backward(fun, (0, 5), [1, 0], [0], [[1], [0]], **options)
+    assert_allclose(found[0], (np.sin(25) - 5 * np.cos(25) + 5 * np.exp(-5)) / 26, rtol=1e-3)
+
+
 def test_a_tiny_parameter_that_acts_only_late_is_followed():
     def fun(t, y, p):
         return [1 - y[0] + (p[0] * np.sin(5 * t) if t > 4 else 0.0)]
@@ -177,14 +197,15 @@ def test_a_pullback_that_solves_again_has_the_problem_as_it_was(monkeypatch):
     p, inflow = np.array([1.0, 1.0]), {"scale": 1.0}
 
     def fun(t, y, p):
-        return [inflow["scale"] * p[0] - p[1] * np.sqrt(y[0])]
+        return [inflow["scale"] * p[0] - p[1] * y[0] + np.sqrt(y[1]), 0.0]
 
-    pullbacks = [solve_adjoint(fun, (0, 6), [0], t_eval=[6], args=(p,), jit=True)[1] for _ in "abc"]
-    expected, p[0] = pullbacks[0]([[1]])[0], 3.0
-    assert_array_equal(pullbacks[1]([[1]])[0], expected)
+    options, weights = {"t_eval": [6], "args": (p,), "jit": True}, [[1], [0]]
+    pullbacks = [solve_adjoint(fun, (0, 6), [0, 0], **options)[1] for _ in "abc"]
+    expected, p[0] = pullbacks[0](weights)[0], 3.0
+    assert_array_equal(pullbacks[1](weights)[0], expected)
     inflow["scale"] = 2.0
     with pytest.raises(ValueError, match="has changed"):
-        pullbacks[2]([[1]])
+        pullbacks[2](weights)
 
 
 def test_no_data_and_no_state():

@@ -77,7 +77,8 @@ def begin_run(assembly: Assembly, y0: np.ndarray, span: float) -> None:
     np.maximum.at(strongest, columns, effects)
     weakest = strongest.copy()
     np.minimum.at(weakest, columns, effects)
-    assembly.probes.aim(sizes, parameters, weakest, strongest)
+    assembly.probes.aim_at_state(y0, sizes)
+    assembly.probes.aim_at_parameters(parameters, weakest, strongest)
     assembly.discontinuities.log = []
 
 

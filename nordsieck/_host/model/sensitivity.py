@@ -98,12 +98,17 @@ class Probes:
         self._uneven = np.sin(turns * turns) / 2 + np.sign(np.sin(turns * turns))
         self.seeds, self.mixtures = np.zeros((self.COUNT, n)), np.zeros((self.COUNT, parameters))
 
-    def aim(
-        self, sizes: np.ndarray, parameters: np.ndarray, weakest: np.ndarray, strongest: np.ndarray
+    def aim_at_state(self, y0: np.ndarray, sizes: np.ndarray) -> None:
+        """A component at zero is moved upward, since f's domain may end there."""
+        shares = self._uneven[: y0.size]
+        self.seeds[0] = np.where(y0, shares, abs(shares)) * sizes
+
+    def aim_at_parameters(
+        self, parameters: np.ndarray, weakest: np.ndarray, strongest: np.ndarray
     ) -> None:
         """The effects are relative changes in a component of y, for a unit; zero if unseen."""
-        by_state, by_parameter = self._uneven[: sizes.size], self._uneven[sizes.size :]
-        self.seeds[0], self.mixtures[0] = by_state * sizes, by_parameter * abs(parameters)
+        by_parameter = self._uneven[self.seeds.shape[1] :]
+        self.mixtures[0] = by_parameter * abs(parameters)
         is_faint = (abs(parameters) < 1.0) & (abs(parameters) * strongest < FAINT)
         shares = is_faint / np.maximum(weakest, 1.0)
         self.mixtures[1] = by_parameter[::-1] * shares / (shares.max(initial=0.0) or 1.0)
