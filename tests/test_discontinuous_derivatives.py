@@ -343,3 +343,47 @@ def test_differences_at_a_bound_cost_no_steps(saturation):
         fun, (0, 10), [3, 0], args=([1],), sensitivity="p", nonnegative=True, step_limit=600
     )
     assert result.success
+
+
+@pytest.mark.parametrize("jit", [False, True])
+@pytest.mark.parametrize("by", ["action", "jump"])
+def test_a_component_that_is_raised_to_its_bound_sets_out_at_a_time_that_moves(by, jit):
+    """After the change, y = 1 − exp(p − t)."""
+    options = {
+        "action": {"events": event(lambda t, y, p: t - p[0], action=lambda t, y, p: y - 5)},
+        "jump": {"jumps": lambda p: [(p[0], [-2]), (p[0], [-3])]},
+    }[by] | {"t_eval": [3], "nonnegative": True, "jit": jit}
+    found = forward(lambda t, y, p: 1 - y, (0, 3), [2], [1], **options)
+    assert_allclose(found[0, :, 0], [-np.exp(-2), 0], atol=1e-6)
+
+
+def test_two_jumps_that_could_part_at_a_bound_are_warned_of():
+    with pytest.warns(UserWarning, match="two changes of y come at once"):
+        forward(
+            lambda t, y, p: 1 - y, (0, 3), [2], [1], nonnegative=True,
+            jumps=lambda p: [(1, [1]), (p[0], [-5])],
+        )  # fmt: skip
+
+
+def test_a_component_that_rests_on_its_bound_does_not_restart_every_step():
+    def fun(t, y, p):
+        return [np.cos(t) + 2 - p[0] * y[0], -p[1] * y[0] - y[1], 300 * (y[0] + y[1] - y[2])]
+
+    problem = fun, (0, 10), [1, 1, 1], [1, 0.3]
+    options = {"method": "bdf", "nonnegative": True, "rtol": 1e-8, "atol": 1e-10, "t_eval": [10]}
+    found = forward(*problem, step_limit=1500, **options)[..., 0]
+    assert not found[1].any()
+    by_rate = 17 * np.exp(-10) - 2 - np.sin(10) / 2
+    assert_allclose(found[0, 0], by_rate, rtol=1e-6)
+
+
+@pytest.mark.parametrize("period", np.linspace(0.51, 0.93, 7))
+def test_every_edge_of_a_train_of_pulses_moves_with_its_period(period):
+    def fun(t, y, p):
+        return [1.0 if t % p[0] < 0.3 else 0.0, y[0]]
+
+    end, weights = 12.8 * period, [[0], [1]]
+    problem, options = (fun, (0, end), [0, 0], [period]), {"t_eval": [end], "jit": True}
+    exact = -0.3 * sum(range(13))  # pulse k comes later by k
+    assert_allclose(forward(*problem, **options)[:, 0, 0], [0, exact], atol=1e-6)
+    assert_allclose(backward(*problem, weights, **options)[0], exact, rtol=1e-7)

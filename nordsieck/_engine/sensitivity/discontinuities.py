@@ -165,6 +165,15 @@ def _look_for_switch(d: Discontinuities, s: State) -> None:
 
 
 @kernel
+def _hold(s: State, place: int) -> None:
+    """If it was zero before the step, Newton's method has only leaked into it, and has no jump."""
+    was_held = s.history.y_old.scalars[place] == 0.0
+    s.control.started &= was_held
+    for power in range(s.history.order + 1 if was_held else 1):
+        row(s, power).scalars[place] = 0.0
+
+
+@kernel
 def _hold_at_bounds(s: State) -> None:
     """A component that f presses against its bound stays there, whatever p is."""
     y, history = row(s, 0).scalars, s.history
@@ -172,9 +181,7 @@ def _hold_at_bounds(s: State) -> None:
         has_arrived = history.y_old.scalars[k] > y[k] and not s.control.started
         if y[k] <= s.lower_bounds.scalars[k] and (has_arrived or history.clipped.scalars[k] != 0.0):
             for block in range(1, s.blocks):
-                place = block * s.block_packs * LANES + k
-                s.control.started &= y[place] == 0.0
-                y[place] = 0.0
+                _hold(s, block * s.block_packs * LANES + k)
 
 
 @entry_point

@@ -15,12 +15,17 @@ from .nodes import Node, Real, Shape, needed_for, select, varies
 from .program import Program
 
 _COMPARISONS = nodes.less, nodes.less_equal
-_MAY_JUMP = f.remainder, f.atan2, nodes.divide
+_MAY_JUMP = f.atan2, nodes.divide
 
 
-def _is_switch(node: Node) -> bool:
+def _switch_of(node: Node) -> Node | None:
+    """The one that makes this node jump: itself, or the quotient that goes with a remainder."""
+    if not varies(node):
+        return None
+    if node.op is f.remainder:
+        return node.graph.node(f.floor_divide, node.operands, None)
     is_stepped = node.op in (*_COMPARISONS, f.floor_divide) or node.op.shape is Shape.STAIRCASE
-    return is_stepped and varies(node)
+    return node if is_stepped else None
 
 
 def _argument(switch: Node) -> Real:
@@ -34,8 +39,6 @@ def _with_own_switch(node: Node) -> Real:
     if node.op not in _MAY_JUMP or not varies(node):
         return node
     a, b = node.operands
-    if node.op is f.remainder:
-        return a - b * f.floor_divide(a, b)
     if node.op is f.atan2:
         return select(a < 0.0, -f.atan2(abs(a), b), f.atan2(abs(a), b))
     if varies(b) and b.op is nodes.absolute:  # as in x/|x|
@@ -45,7 +48,7 @@ def _with_own_switch(node: Node) -> Real:
 
 
 def _with_all_switches(results: Sequence[Real]) -> Sequence[Real]:
-    may_jump = any(x.op in (f.remainder, f.atan2, nodes.absolute) for x in needed_for(results))
+    may_jump = any(x.op in (f.atan2, nodes.absolute) for x in needed_for(results))
     return rewritten(results, _with_own_switch) if may_jump else results
 
 
@@ -54,7 +57,8 @@ def branch_program(results: Sequence[Real], variables: Variables) -> Program | N
     graph = needed_for(_with_all_switches(results))
     leaves = (x for x in graph if not x.operands and x.op is not nodes.time)
     moved = following(graph, (x for x in leaves if variables.column(x) is not None))
-    switches = [node for node in graph if node in moved and _is_switch(node)]
+    found = (_switch_of(node) for node in graph if node in moved)
+    switches = [switch for switch in found if switch is not None]
     return Program([mixed(switches)]) if switches else None
 
 
@@ -72,11 +76,13 @@ def held(results: Sequence[Real], variables: Variables) -> Held:
     switches: list[Node] = []
 
     def hold(node: Node) -> Real:
-        if not _is_switch(node):
+        if (switch := _switch_of(node)) is None:
             return node
         given = node.graph.leaf(nodes.state, variables.n + len(switches))
-        switches.append(node)
-        return nodes.selection(nodes.equal(given, given), given, node)
+        switches.append(switch)
+        value = nodes.selection(nodes.equal(given, given), given, switch)
+        # a − b·q would round otherwise than f's own a % b, and move a later switch by a double.
+        return value if switch is node else node + node.operands[1] * (switch - value)
 
     values = rewritten(_with_all_switches(results), hold)
     arguments = [_argument(switch) for switch in switches]

@@ -116,13 +116,15 @@ class Discontinuities:
         """f is taken as it is before the stop. If it switches there, that comes afterwards."""
         assert self._schedule
         inside = min(max(self.struct.t_before, self._state.stops.low), self._state.stops.high)
-        delays: list[np.ndarray] = []
-        for after, matrix, by_parameters in self._schedule.linearised(y, self._parameters):
-            slopes = [self._slopes.at(inside, side, is_before=True) for side in (y, after)]
-            yield Transition.of_map(matrix, *slopes, np.r_[0.0 * y, by_parameters])  # type: ignore[call-arg]
-            y, delays = after, [*delays, by_parameters]
-        yield from self._projection(y)
-        if self._schedule.has_function_at_stop and not np.allclose(delays, delays[:1], 1e-6, 1e-9):
+        jumps = list(self._schedule.linearised(y, self._parameters))
+        for k, (after, matrix, by_parameters) in enumerate(jumps, 1):
+            before, later = (self._slopes.at(inside, side, is_before=True) for side in (y, after))
+            own = self._projected(matrix, after) if k == len(jumps) else matrix
+            yield Transition.of_map(own, before, later, np.r_[0.0 * y, by_parameters])
+            y = after
+        delays = [by_parameters for _, _, by_parameters in jumps]
+        order_matters = self._schedule.has_function_at_stop or (self._slopes.feasible(y) != y).any()
+        if order_matters and not np.allclose(delays, delays[:1], 1e-6, 1e-9):
             raise NoDerivative(AT_ONCE)
 
     def _actions(self, t: float, y: np.ndarray) -> Iterator[Transition]:
@@ -136,8 +138,9 @@ class Discontinuities:
             own = partials(action, t, y, self._parameters)
             matrix = own if matrix is None else own @ sparse.vstack([matrix, self._kept_rows()])
             y = call_aside(action.struct, t, y)[: y.size]
-        yield Transition.of_map(matrix, arriving, self._slope_after(t, y), delay)
-        yield from self._projection(y)
+        yield Transition.of_map(
+            self._projected(matrix, y), arriving, self._slope_after(t, y), delay
+        )
         if others and not np.allclose(others, delay, 1e-6, 1e-9 * abs(delay).max()):
             raise NoDerivative(AT_ONCE)
         if struct.is_opaque:
@@ -166,9 +169,7 @@ class Discontinuities:
         moved = y + (struct.t_after - t) * self._slopes.at(t, y)
         return self._slopes.at(struct.t_before if struct.is_opaque else struct.t_after, moved)
 
-    def _projection(self, y: np.ndarray) -> Iterator[Transition]:
-        """What is raised to its bound stays there under any small change."""
+    def _projected(self, matrix: Any, y: np.ndarray) -> Any:
+        """The derivatives of a map to y, where what is raised to its bound stays there."""
         is_free = self._slopes.feasible(y) == y
-        if not is_free.all():
-            matrix = sparse.diags_array(1.0 * is_free, shape=(y.size, self._variables.columns))
-            yield Transition(matrix, np.zeros(y.size), np.zeros(self._variables.columns - 1))
+        return matrix if is_free.all() else sparse.diags_array(1.0 * is_free) @ matrix
