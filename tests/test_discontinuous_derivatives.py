@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from models import event
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import special
 
 from nordsieck import Solver, solve_ensemble, solve_ivp
 
@@ -387,3 +388,46 @@ def test_every_edge_of_a_train_of_pulses_moves_with_its_period(period):
     exact = -0.3 * sum(range(13))  # pulse k comes later by k
     assert_allclose(forward(*problem, **options)[:, 0, 0], [0, exact], atol=1e-6)
     assert_allclose(backward(*problem, weights, **options)[0], exact, rtol=1e-7)
+
+
+@pytest.mark.parametrize("compare", [operator.gt, operator.ge])
+@pytest.mark.parametrize("time", [1.3, np.nextafter(1.3, 2)])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_action_and_a_switch_at_one_time(compare, time, sign):
+    def fun(t, y, p):
+        return [sign * (3.0 if compare(sign * t, p[0]) else 1.0)]
+
+    double = event(lambda t, y, p: sign * t - p[0], action=lambda t, y, p: 2 * y)
+    problem = fun, (0, 2 * sign), [0], [time]  # y ends at 2·p + 3·(2 − p)
+    options = {"t_eval": [2 * sign], "events": double, "jit": True}
+    assert_allclose(forward(*problem, **options).ravel(), [-1, 2])
+    assert_allclose(backward(*problem, [[1]], **options), [-1, 2])
+
+
+FLAT_UNTIL_P = [
+    lambda x, p: np.maximum(x - p, 0) > 0,
+    lambda x, p: np.sign(np.maximum(0, x - p)),
+    lambda x, p: np.ceil(np.clip(x - p, 0, 1)),
+    lambda x, p: max(x - p, 0) != 0,
+    lambda x, p: np.minimum(x, p) == p,
+    lambda x, p: abs(x - p) == x - p,
+    lambda x, p: np.count_nonzero(np.maximum(x - p - np.array([0, 5]), 0)),
+]
+
+
+@pytest.mark.parametrize("step", FLAT_UNTIL_P)
+@pytest.mark.parametrize("is_timed", [False, True])
+def test_a_switch_behind_a_kink(step, is_timed):
+    def fun(t, y, p):
+        return [1.0, step(t if is_timed else y[0], p[0])]
+
+    found = forward(fun, (0, 1.5), [0, 0], [0.83], t_eval=[1.5], jit=True)
+    assert_allclose(found[1, :, 0], [-1, 0 if is_timed else 1, 1], atol=1e-6)
+
+
+def test_a_switch_in_a_function_that_must_be_differenced_is_warned_of():
+    def fun(t, y, p):
+        return [special.gammainc(p[0], 1 + t), t > p[1]]
+
+    with pytest.warns(UserWarning, match="no derivative that the capture can take"):
+        solve_ivp(fun, (0, 2), [0, 0], args=([2, 1],), sensitivity="p", jit=True)

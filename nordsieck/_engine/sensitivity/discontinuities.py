@@ -237,6 +237,8 @@ def before_actions(d: Discontinuities, s: State, y: Packs) -> None:
     _take_sides(d, s, t - s.direction * min(margin, abs(t - t_old)), t)
     d.t_seen, d.branch, d.is_due = t + s.direction * margin, math.nan, False
     d.t_after = inside(s, d.t_seen)
+    # A new search would pass over a breakpoint this near, whose switch has yet to be crossed.
+    s.stops.may_have_moved &= d.t_after == d.t_seen
     _ask_python(d, s, Cause.ACTIONS, y)
 
 

@@ -3,7 +3,7 @@
 They are numbered in that order. The parameters are the doubles of one array that it reads.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
 from typing import NamedTuple
 
 import numpy as np
@@ -43,13 +43,15 @@ class Linearisation(NamedTuple):
     program: Program
 
 
-def rewritten(results: Sequence[Real], replace: Callable[[Node], Real]) -> list[Real]:
-    """With each node, once it has its new operands, given to ``replace``."""
+def rewritten(
+    results: Sequence[Real], replace: Callable[[Node], Real], only: Set[Node] | None = None
+) -> list[Real]:
+    """With each node, or each of ``only``, given to ``replace`` once it has its new operands."""
     new: dict[Real, Real] = {}
     for node in needed_for(results):
         operands = tuple(new[x] if type(x) is Node else x for x in node.operands)
         same = node.graph.node(node.op, operands, node.detail) if operands else node
-        new[node] = replace(same)
+        new[node] = replace(same) if only is None or node in only else same
     return [new[x] if type(x) is Node else x for x in results]
 
 

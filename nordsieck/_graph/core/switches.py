@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 from . import functions as f
 from . import nodes
-from .breakpoints import following, mixed
+from .breakpoints import KINKS, following, mixed
 from .linearisation import Linearisation, Variables, linearise, rewritten
-from .nodes import Node, Real, Shape, needed_for, select, varies
+from .nodes import Node, Real, Shape, both, needed_for, select, varies
 from .program import Program
 
 _COMPARISONS = nodes.less, nodes.less_equal
-_MAY_JUMP = f.atan2, nodes.divide
 
 
 def _switch_of(node: Node) -> Node | None:
@@ -34,22 +33,37 @@ def _argument(switch: Node) -> Real:
     return nodes.divide(*switch.operands) if switch.op is f.floor_divide else switch.operands[0]
 
 
-def _with_own_switch(node: Node) -> Real:
-    """Written with a comparison or a staircase, if it can jump without one."""
-    if node.op not in _MAY_JUMP or not varies(node):
-        return node
+def _hiding_switches(graph: list[Node]) -> set[Node]:
+    """The nodes at which a jump can begin that no switch of the graph would show, or would time.
+
+    A kink can end a flat stretch, along which a later switch has no gradient, or an equality holds.
+    """
+    varying = [node for node in graph if varies(node)]
+    kinks = [node for node in varying if node.op in KINKS]
+    may_be_flat = following(graph, [*kinks, *(x for x in varying if x.op is nodes.selection)])
+    equalities = {x for x in may_be_flat if x.op is nodes.equal and len({*x.operands}) == 2}
+    tested = needed_for([*equalities, *(x for x in varying if _switch_of(x) is not None)])
+    divisors = [x.operands[1] for x in varying if x.op is nodes.divide]  # as in x/|x|
+    cuts = {node for node in varying if node.op is f.atan2}
+    return {*kinks} & {*tested, *divisors} | equalities | cuts
+
+
+def _with_comparison(node: Node) -> Real:
+    """The same value."""
+    if node.op is nodes.absolute:
+        [x] = node.operands
+        return select(x < 0.0, -x, x)
     a, b = node.operands
+    if node.op is nodes.equal:
+        return both(nodes.less_equal(a, b), nodes.less_equal(b, a))
     if node.op is f.atan2:
-        return select(a < 0.0, -f.atan2(abs(a), b), f.atan2(abs(a), b))
-    if varies(b) and b.op is nodes.absolute:  # as in x/|x|
-        [x] = b.operands
-        return select(x < 0.0, -(a / x), a / x)
-    return node
+        return select(nodes.less(a, 0.0), -f.atan2(abs(a), b), f.atan2(abs(a), b))
+    return select(nodes.less(b, a) if node.op is f.maximum else nodes.less(a, b), a, b)
 
 
 def _with_all_switches(results: Sequence[Real]) -> Sequence[Real]:
-    may_jump = any(x.op in (f.atan2, nodes.absolute) for x in needed_for(results))
-    return rewritten(results, _with_own_switch) if may_jump else results
+    hiding = _hiding_switches(needed_for(results))
+    return rewritten(results, _with_comparison, hiding) if hiding else results
 
 
 def branch_program(results: Sequence[Real], variables: Variables) -> Program | None:

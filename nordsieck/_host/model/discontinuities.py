@@ -21,7 +21,7 @@ from .consistent_start import Unsolvable
 from .events import EventFunctions
 from .jumps import Schedule
 from .slopes import Slopes
-from .switches import NoDerivative, Point, captured_switches, check_hidden_switch
+from .switches import NOT_DERIVED, NoDerivative, Point, captured_switches, check_hidden_switch
 from .transitions import Transition, crossing_delay
 
 ROUTINES = (
@@ -101,7 +101,10 @@ class Discontinuities:
 
     def _switches(self, t: float, y: np.ndarray) -> Iterator[Transition]:
         binding: Any = self._equations.binding
-        return captured_switches(binding, self._slopes, *self._sides(), self._variables)
+        for transition in captured_switches(binding, self._slopes, *self._sides(), self._variables):
+            if not binding.capture.linearisation(self._variables._replace(has_time=False)):
+                raise NoDerivative(NOT_DERIVED)  # its differences straddle the switch
+            yield transition
 
     def _hidden_switch(self, t: float, y: np.ndarray) -> Iterator[Transition]:
         check_hidden_switch(self._slopes, *self._sides(), self._parameters)

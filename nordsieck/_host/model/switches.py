@@ -26,7 +26,10 @@ class NoDerivative(Exception):
 SLIDING = "`fun` switches, and drives y back to the switch from both sides"
 GRAZING = "y only touches a switch of `fun`"
 ALGEBRAIC = "`fun` switches on an algebraic variable, or in two ways at once in a system with them"
-TOO_LARGE = "`fun` switches, and has no derivative that the capture can take"
+NOT_DERIVED = (
+    "`fun` switches, and has no derivative that the capture can take: it is too large, or calls "
+    "one of the rarer functions of `scipy.special`"
+)
 UNSEEN = (
     "`fun` jumps at a time that depends on y or on the parameters, by a switch that was not "
     "captured. Write it with `if` and use `jit=True`; or use `jumps`, or an event's `action`"
@@ -39,7 +42,7 @@ def captured_switches(
     """For the switches that change by themselves. Those that could part are let go in turn."""
     held = binding.capture.held(variables) if binding.capture else None
     if held is None:
-        raise NoDerivative(TOO_LARGE)
+        raise NoDerivative(NOT_DERIVED)
     n, matrix, given = variables.n, held.arguments, np.full(held.switches, np.nan)
 
     def run(point: Point, given: np.ndarray) -> list[np.ndarray]:
