@@ -12,6 +12,7 @@ from scipy import linalg
 
 from .._engine.core.state import LEAST_ATOL
 from .._native.vectors import ROOT_ROUNDOFF, ROUNDOFF
+from .callbacks.binding import value_or_nan
 from .equations.partials import INCREMENT, NOISE
 from .input.shapes import component_name
 from .integrator import Integrator
@@ -90,11 +91,7 @@ class Settling:
         return sizes_of(y, *map(self._workspace.vector, (self._settings.rtol, self._settings.atol)))
 
     def _fun(self, t: float, y: np.ndarray) -> np.ndarray:
-        """NaN outside its domain."""
-        try:
-            return self._integrator.evaluate_doubles(t, y)
-        except (ArithmeticError, ValueError, RuntimeWarning):
-            return np.full_like(y, np.nan)
+        return value_or_nan(self._integrator.assembly.equations.fun, t, y)
 
     def _terms(self, t: float, y: np.ndarray, f: np.ndarray) -> np.ndarray:
         """About |J|·|y|: the size of the terms that cancel in f, to which its noise is relative."""

@@ -195,6 +195,14 @@ def call_aside(callback: Callback, t: float, y: np.ndarray) -> np.ndarray:
     return out
 
 
+def value_or_nan(callback: Callback, t: float, y: np.ndarray) -> np.ndarray:
+    """Of f, at a point of our own choosing, which may be outside its domain."""
+    try:
+        return call_aside(callback, t, y)[: y.size]
+    except (ArithmeticError, AssertionError, ValueError, RuntimeWarning):
+        return np.full_like(y, np.nan)
+
+
 def weakly(method: Callable[..., Any]) -> Callable[..., Any]:
     """A method that does not keep its object alive, so that the object can own its binding."""
     reference: Any = WeakMethod(method)

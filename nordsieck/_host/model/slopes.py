@@ -1,6 +1,5 @@
 """y', at a point that Python chooses."""
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..._engine.core.state import State
-from ..callbacks.binding import call_aside
+from ..callbacks.binding import value_or_nan
 from ..equations.description import Description
 from .consistent_start import ConsistentStart
 
@@ -26,10 +25,7 @@ class Slopes:
         return y if self._lower is None else np.maximum(y, self._lower)
 
     def fun(self, t: float, y: np.ndarray) -> np.ndarray:
-        """NaN outside its domain."""
-        with suppress(ArithmeticError, AssertionError, ValueError):
-            return call_aside(self._equations.binding.struct, t, self.feasible(y))[: y.size]
-        return np.full_like(y, np.nan)
+        return value_or_nan(self._equations.binding.struct, t, self.feasible(y))
 
     def from_fun(self, f: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Without constraints."""
