@@ -431,3 +431,14 @@ def test_a_switch_in_a_function_that_must_be_differenced_is_warned_of():
 
     with pytest.warns(UserWarning, match="no derivative that the capture can take"):
         solve_ivp(fun, (0, 2), [0, 0], args=([2, 1],), sensitivity="p", jit=True)
+
+
+@pytest.mark.parametrize("level", np.linspace(1.2, 1.8, 5))
+@pytest.mark.parametrize("rtol", [1e-6, 1e-9])
+def test_a_switch_releases_a_component_from_its_bound(plain_method, level, rtol):
+    def fun(t, y, p):
+        return [1.0, 2.0 if y[0] > p[0] else -3.0]
+
+    options = {"t_eval": [2], "nonnegative": True, "jit": True, "rtol": rtol}
+    found = forward(fun, (0, 2), [0, 1], [level], method=plain_method, **options)
+    assert_allclose(found[1, :, 0], [-2, 2, 0], atol=1e-6)

@@ -101,7 +101,10 @@ class Discontinuities:
 
     def _switches(self, t: float, y: np.ndarray) -> Iterator[Transition]:
         binding: Any = self._equations.binding
-        for transition in captured_switches(binding, self._slopes, *self._sides(), self._variables):
+        if self.struct.is_due:  # a step across the switch lifts what it releases a little too early
+            y = np.minimum(y, self._equations.workspace.vector(self._state.history.y_old))
+        sides = self._sides()
+        for transition in captured_switches(binding, self._slopes, *sides, self._variables, y):
             if not binding.capture.linearisation(self._variables._replace(has_time=False)):
                 raise NoDerivative(NOT_DERIVED)  # its differences straddle the switch
             yield transition

@@ -37,9 +37,17 @@ UNSEEN = (
 
 
 def captured_switches(
-    binding: CapturedBinding, slopes: Slopes, before: Point, after: Point, variables: Variables
+    binding: CapturedBinding,
+    slopes: Slopes,
+    before: Point,
+    after: Point,
+    variables: Variables,
+    lowest: np.ndarray,
 ) -> Iterator[Transition]:
-    """For the switches that change by themselves. Those that could part are let go in turn."""
+    """For the switches that change by themselves. Those that could part are let go in turn.
+
+    ``lowest`` is the state that tells which components rest on their bounds.
+    """
     held = binding.capture.held(variables) if binding.capture else None
     if held is None:
         raise NoDerivative(NOT_DERIVED)
@@ -58,11 +66,11 @@ def captured_switches(
     if slopes.start:
         yield from _with_constraints(slopes, before, after, gradients)
         return
-    arriving = slope = slopes.from_fun(f, before[1])
+    arriving = slope = slopes.from_fun(f, lowest)
     given[changed] = old[changed]
     for group in _by_delay([crossing_delay(gradient, arriving)[0] for gradient in gradients]):
         given[changed[group]], gradient = np.nan, gradients[group[0]]
-        earlier, slope = slope, slopes.from_fun(run(after, given)[0], after[1])
+        earlier, slope = slope, slopes.from_fun(run(after, given)[0], lowest)
         if gradient[:-1].any() and (earlier != slope).any():
             yield _transition(gradient, arriving, earlier - slope)
 
