@@ -43,9 +43,10 @@ def _hiding_switches(graph: list[Node]) -> set[Node]:
     may_be_flat = following(graph, [*kinks, *(x for x in varying if x.op is nodes.selection)])
     equalities = {x for x in may_be_flat if x.op is nodes.equal and len({*x.operands}) == 2}
     tested = needed_for([*equalities, *(x for x in varying if _switch_of(x) is not None)])
-    divisors = [x.operands[1] for x in varying if x.op is nodes.divide]  # as in x/|x|
+    divisors = {x.operands[1] for x in varying if x.op is nodes.divide}
+    signs = {x for x in kinks if x.op is nodes.absolute and x in divisors}  # as in x/|x|
     cuts = {node for node in varying if node.op is f.atan2}
-    return {*kinks} & {*tested, *divisors} | equalities | cuts
+    return {*kinks}.intersection(tested) | equalities | signs | cuts
 
 
 def _with_comparison(node: Node) -> Real:
