@@ -199,3 +199,13 @@ def test_counter_on_a_stiff_component(shape, rate, level):
     )  # fmt: skip
     assert result.success
     assert_allclose(result.y[1, -1], 20)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_action_one_double_before_a_stop_at_zero(sign):
+    kick = event(lambda t, y: (t + 2 * sign) - 2 * sign, action=lambda t, y: y + 1)
+    span, options = (-2 * sign, 2 * sign), {"rtol": 1e-8, "atol": 1e-10}
+    result = solve_ivp(lambda t, y: -sign * y, span, [1], events=kick, tstops=[0], **options)
+    assert result.success
+    assert_allclose(result.t_events[0], [0], atol=1e-15)
+    assert_allclose(result.y[0, -1], np.exp(-4) + np.exp(-2), rtol=1e-6)

@@ -30,6 +30,13 @@ SMALL_BOUNCE = 0.5  # its gap, as a part of the longest
 SMALL_GAP = 0.05  # of the longest: the crossings may be dying away below the tolerance
 NOISE_MARGIN = 4.0
 FIRST_PROBE, PROBE_GROWTH = 1e-6, 4.0  # the first is a part of the step
+SMALLEST = math.ulp(0.0)
+
+
+@kernel
+def _spacing(t: float) -> float:
+    """About that of the doubles. It is never zero, so a length that starts from it can grow."""
+    return max(ROUNDOFF * abs(t), SMALLEST)
 
 
 @kernel
@@ -86,7 +93,7 @@ def _blur(event: Event, s: State, y: Packs) -> float:
 def _measure_arrival(event: Event, s: State, y: Packs, blur: float) -> float:
     step = abs(s.history.t - s.history.t_old)
     if not event.turned_back or event.increment == 0.0:  # later bounces go by the first one's scale
-        event.increment = max(INCREMENT * step, 16.0 * ROUNDOFF * abs(s.reached))
+        event.increment = max(INCREMENT * step, 16.0 * _spacing(s.reached))
         event.least_rate = 0.0
     arrival = _through(event, s, y, event.increment)
     while abs(arrival) < blur and event.increment * INCREMENT_GROWTH < step:
@@ -148,7 +155,7 @@ def leave_surface(event: Event, s: State) -> float:
     Return the time up to which another action would continue a chain.
     """
     start, end = event.t, s.history.t
-    distance = max(4.0 * ROUNDOFF * abs(start), FIRST_PROBE * abs(end - start))
+    distance = max(4.0 * _spacing(start), FIRST_PROBE * abs(end - start))
     distance = max(distance, abs(start - event.t_action))
     # If f pointed back before the action, a stiff component is shedding the interpolant's error.
     may_settle = event.arrival < 0.0 and not event.turned_back
