@@ -9,18 +9,22 @@ from typing import NamedTuple
 
 from . import functions as f
 from . import nodes
-from .breakpoints import following, mixed
+from .breakpoints import KINKS, following, mixed
 from .linearisation import Linearisation, Variables, linearise, rewritten
-from .nodes import Node, Real, Shape, needed_for, select, varies
+from .nodes import Node, Real, Shape, both, needed_for, select, varies
 from .program import Program
 
 _COMPARISONS = nodes.less, nodes.less_equal
-_MAY_JUMP = f.remainder, f.atan2, nodes.divide
 
 
-def _is_switch(node: Node) -> bool:
+def _switch_of(node: Node) -> Node | None:
+    """The one that makes this node jump: itself, or the quotient that goes with a remainder."""
+    if not varies(node):
+        return None
+    if node.op is f.remainder:
+        return node.graph.node(f.floor_divide, node.operands, None)
     is_stepped = node.op in (*_COMPARISONS, f.floor_divide) or node.op.shape is Shape.STAIRCASE
-    return is_stepped and varies(node)
+    return node if is_stepped else None
 
 
 def _argument(switch: Node) -> Real:
@@ -29,24 +33,38 @@ def _argument(switch: Node) -> Real:
     return nodes.divide(*switch.operands) if switch.op is f.floor_divide else switch.operands[0]
 
 
-def _with_own_switch(node: Node) -> Real:
-    """Written with a comparison or a staircase, if it can jump without one."""
-    if node.op not in _MAY_JUMP or not varies(node):
-        return node
+def _hiding_switches(graph: list[Node]) -> set[Node]:
+    """The nodes at which a jump can begin that no switch of the graph would show, or would time.
+
+    A kink can end a flat stretch, along which a later switch has no gradient, or an equality holds.
+    """
+    varying = [node for node in graph if varies(node)]
+    kinks = [node for node in varying if node.op in KINKS]
+    may_be_flat = following(graph, [*kinks, *(x for x in varying if x.op is nodes.selection)])
+    equalities = {x for x in may_be_flat if x.op is nodes.equal and len({*x.operands}) == 2}
+    tested = needed_for([*equalities, *(x for x in varying if _switch_of(x) is not None)])
+    divisors = {x.operands[1] for x in varying if x.op is nodes.divide}
+    signs = {x for x in kinks if x.op is nodes.absolute and x in divisors}  # as in x/|x|
+    cuts = {node for node in varying if node.op is f.atan2}
+    return {*kinks}.intersection(tested) | equalities | signs | cuts
+
+
+def _with_comparison(node: Node) -> Real:
+    """The same value."""
+    if node.op is nodes.absolute:
+        [x] = node.operands
+        return select(x < 0.0, -x, x)
     a, b = node.operands
-    if node.op is f.remainder:
-        return a - b * f.floor_divide(a, b)
+    if node.op is nodes.equal:
+        return both(nodes.less_equal(a, b), nodes.less_equal(b, a))
     if node.op is f.atan2:
-        return select(a < 0.0, -f.atan2(abs(a), b), f.atan2(abs(a), b))
-    if varies(b) and b.op is nodes.absolute:  # as in x/|x|
-        [x] = b.operands
-        return select(x < 0.0, -(a / x), a / x)
-    return node
+        return select(nodes.less(a, 0.0), -f.atan2(abs(a), b), f.atan2(abs(a), b))
+    return select(nodes.less(b, a) if node.op is f.maximum else nodes.less(a, b), a, b)
 
 
 def _with_all_switches(results: Sequence[Real]) -> Sequence[Real]:
-    may_jump = any(x.op in (f.remainder, f.atan2, nodes.absolute) for x in needed_for(results))
-    return rewritten(results, _with_own_switch) if may_jump else results
+    hiding = _hiding_switches(needed_for(results))
+    return rewritten(results, _with_comparison, hiding) if hiding else results
 
 
 def branch_program(results: Sequence[Real], variables: Variables) -> Program | None:
@@ -54,7 +72,8 @@ def branch_program(results: Sequence[Real], variables: Variables) -> Program | N
     graph = needed_for(_with_all_switches(results))
     leaves = (x for x in graph if not x.operands and x.op is not nodes.time)
     moved = following(graph, (x for x in leaves if variables.column(x) is not None))
-    switches = [node for node in graph if node in moved and _is_switch(node)]
+    found = (_switch_of(node) for node in graph if node in moved)
+    switches = [switch for switch in found if switch is not None]
     return Program([mixed(switches)]) if switches else None
 
 
@@ -72,11 +91,13 @@ def held(results: Sequence[Real], variables: Variables) -> Held:
     switches: list[Node] = []
 
     def hold(node: Node) -> Real:
-        if not _is_switch(node):
+        if (switch := _switch_of(node)) is None:
             return node
         given = node.graph.leaf(nodes.state, variables.n + len(switches))
-        switches.append(node)
-        return nodes.selection(nodes.equal(given, given), given, node)
+        switches.append(switch)
+        value = nodes.selection(nodes.equal(given, given), given, switch)
+        # a − b·q would round otherwise than f's own a % b, and move a later switch by a double.
+        return value if switch is node else node + node.operands[1] * (switch - value)
 
     values = rewritten(_with_all_switches(results), hold)
     arguments = [_argument(switch) for switch in switches]

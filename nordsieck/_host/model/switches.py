@@ -26,7 +26,10 @@ class NoDerivative(Exception):
 SLIDING = "`fun` switches, and drives y back to the switch from both sides"
 GRAZING = "y only touches a switch of `fun`"
 ALGEBRAIC = "`fun` switches on an algebraic variable, or in two ways at once in a system with them"
-TOO_LARGE = "`fun` switches, and has no derivative that the capture can take"
+NOT_DERIVED = (
+    "`fun` switches, and has no derivative that the capture can take: it is too large, or calls "
+    "one of the rarer functions of `scipy.special`"
+)
 UNSEEN = (
     "`fun` jumps at a time that depends on y or on the parameters, by a switch that was not "
     "captured. Write it with `if` and use `jit=True`; or use `jumps`, or an event's `action`"
@@ -34,12 +37,20 @@ UNSEEN = (
 
 
 def captured_switches(
-    binding: CapturedBinding, slopes: Slopes, before: Point, after: Point, variables: Variables
+    binding: CapturedBinding,
+    slopes: Slopes,
+    before: Point,
+    after: Point,
+    variables: Variables,
+    lowest: np.ndarray,
 ) -> Iterator[Transition]:
-    """For the switches that change by themselves. Those that could part are let go in turn."""
+    """For the switches that change by themselves. Those that could part are let go in turn.
+
+    ``lowest`` is the state that tells which components rest on their bounds.
+    """
     held = binding.capture.held(variables) if binding.capture else None
     if held is None:
-        raise NoDerivative(TOO_LARGE)
+        raise NoDerivative(NOT_DERIVED)
     n, matrix, given = variables.n, held.arguments, np.full(held.switches, np.nan)
 
     def run(point: Point, given: np.ndarray) -> list[np.ndarray]:
@@ -55,11 +66,11 @@ def captured_switches(
     if slopes.start:
         yield from _with_constraints(slopes, before, after, gradients)
         return
-    arriving = slope = slopes.from_fun(f, before[1])
+    arriving = slope = slopes.from_fun(f, lowest)
     given[changed] = old[changed]
     for group in _by_delay([crossing_delay(gradient, arriving)[0] for gradient in gradients]):
         given[changed[group]], gradient = np.nan, gradients[group[0]]
-        earlier, slope = slope, slopes.from_fun(run(after, given)[0], after[1])
+        earlier, slope = slope, slopes.from_fun(run(after, given)[0], lowest)
         if gradient[:-1].any() and (earlier != slope).any():
             yield _transition(gradient, arriving, earlier - slope)
 
