@@ -638,3 +638,18 @@ def test_the_advice_at_an_impasse_suits_the_jacobian(options, advice):
     result = solve_dae(lambda t, y, yp: [yp[0] + 1, y[1] ** 2 - y[0]], (0, 2), [1, 1], **options)
     assert "no step, however short" in result.message
     assert advice in result.message
+
+
+@pytest.mark.parametrize("jit", [False, True])
+def test_an_empty_system(jit):
+    assert solve_dae(lambda t, y, yp: yp + y, (0, 1), [], jit=jit).success
+
+
+def test_a_mass_function_that_returns_a_sparse_matrix_is_captured():
+    def mass(t, y):
+        return sparse.diags(1 + y * y)
+
+    result = solve_ivp(lambda t, y: -y, (0, 1), np.ones(3), mass=mass, jit=True, rtol=1e-8)
+    y = result.y[:, -1]
+    assert result.plan.fun == "captured"
+    assert_allclose(np.log(y) + y * y / 2, -0.5, rtol=1e-4)

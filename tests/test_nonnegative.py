@@ -69,3 +69,14 @@ def test_a_constraint_that_needs_a_negative_value_names_the_option():
 
     result = solve_ivp(fun, (0, 2), [1, 0.5], mass=np.diag([1, 0]), nonnegative=True)
     assert "`nonnegative`" in result.message and np.isclose(result.t[-1], 0.5, atol=1e-4)
+
+
+@pytest.mark.parametrize("jit", [False, True])
+def test_a_component_that_rests_on_its_bound_costs_bdf_no_steps(jit):
+    def fun(t, y):
+        return [0.05 - 2 * y[0] + y[2], y[0] - y[1] - 0.1, y[1] - 1e3 * y[2]]
+
+    options = {"nonnegative": True, "jit": jit, "rtol": 1e-8, "atol": 1e-10, "step_limit": 1000}
+    result = solve_ivp(fun, (0, 1e8), [1, 1, 1], "bdf", **options)
+    assert result.success
+    assert_allclose(result.y[:, -1], [0.025, 0, 0], atol=1e-9)

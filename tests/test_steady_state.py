@@ -150,3 +150,7 @@ def test_a_derivative_that_grows_without_bound(jit):
     rest = steady_state(leaking, [1, 0], args=(0.0,), sensitivity="p", jit=jit, step_limit=10**5)
     assert not rest.success
     assert "a derivative of component" in rest.message
+
+
+def test_an_empty_system_is_at_rest():
+    assert steady_state(lambda t, y: -y, []).success

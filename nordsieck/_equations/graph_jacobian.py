@@ -27,6 +27,8 @@ def form(source: GraphJacobian, equations: Equations, matrix: Matrix) -> bool:
     is_usable = run_graph(source.graph, point.t, y, entries)
     for k in range(source.count):
         is_usable &= abs(entries[k]) < math.inf
+    for k in range(equations.n if equations.clipped else 0):  # the graph knows of no bounds
+        is_usable &= equations.clipped[k] == 0.0
     if not is_usable:
         return source.fallback.form(source.fallback, equations, matrix)
     negated = source.size if equations.implicit else 0  # since f is −F

@@ -113,6 +113,7 @@ class Equations(Struct):
     jacobian: Ref[JacobianSource]
     products: Ref[ProductSource]
     tangents: Ref[TangentSource]
+    clipped: Doubles  # not zero where a bound has cut off the latest f; null without bounds
     point: Point
     between: Between
     precision: Precision

@@ -69,7 +69,8 @@ class Assembly:
         )
         state.positions = state.n // 2 if SECOND_ORDER in self.features else 0
 
-        self.jit = jit = Jit(captures and bool(options.jit), options.jit is True)
+        wanted = options.jit if self.n else False  # an empty system never calls fun
+        self.jit = jit = Jit(captures and bool(wanted), wanted is True)
         jit.has_volatile_parameters = bool(self.parameters or (args and ENSEMBLE in self.features))
         jit.refresh = weakly(self.refresh)
         signature = _signature_of_fun(problem, t0, y0, jit)

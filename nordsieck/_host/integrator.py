@@ -102,10 +102,8 @@ class Integrator:
         """Call fun outside the integration."""
         point = np.empty(self.n, self.dtype)
         point[:] = y
-        return self.evaluate_doubles(float(t), point).view(self.dtype)
-
-    def evaluate_doubles(self, t: float, y: np.ndarray) -> np.ndarray:
-        return call_aside(self.assembly.equations.fun, t, y)[: self.state.n].copy()
+        values = call_aside(self.assembly.equations.fun, float(t), point)
+        return values[: self.state.n].copy().view(self.dtype)
 
     def flat_blocks(self, t: float) -> np.ndarray:
         """The doubles of y and of its sensitivities, within the last step."""

@@ -84,7 +84,9 @@ class Settling:
         )
         units = np.ones(len(blocks))
         units[1 : 1 + parameters.size] = np.where(parameters, abs(parameters), 1.0)
-        of_y = max(NOISIEST * sizes[0], STILL * self._tolerances(0.0 * blocks)[0].min())
+        of_y = max(
+            NOISIEST * sizes[0], STILL * self._tolerances(0.0 * blocks)[0].min(initial=math.inf)
+        )
         return np.maximum(NOISIEST * sizes, of_y / np.maximum(units, SMALLEST_UNIT))[:, None]
 
     def _sizes(self, y: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ import math
 from ..._native.calls import Callback, call
 from ..._native.datatypes import Doubles, Packs, Ref
 from ..._native.kernels import cold_kernel, entry_point, kernel
-from ..._native.simd import ZERO, larger, smaller, square, total, where_negative
+from ..._native.simd import ZERO, larger, magnitude, smaller, square, total, where_negative
 from .history import row
 from .state import Family, State, Verdict
 
@@ -65,10 +65,23 @@ def project(s: State, y: Packs) -> None:
             y[i] = larger(s.lower_bounds[i], y[i])
 
 
+@kernel
+def _keep_resting(s: State) -> None:
+    """J need not show that f is cut off, so Newton's method can lift a component off its bound."""
+    trial = s.trial
+    for i in range(s.block_packs):
+        above = larger(trial.y[i], ZERO)
+        leak = where_negative(0.0 - magnitude(trial.clipped[i]), above, ZERO)
+        trial.y[i] -= leak
+        trial.correction[i] -= leak
+
+
 @cold_kernel
 def enforce(s: State) -> Verdict:
     """For a trial step that has passed its other tests."""
     trial, squares, pushing = s.trial, ZERO, ZERO
+    if s.history.family != Family.ADAMS:
+        _keep_resting(s)
     for i in range(s.packs):
         lift = larger(s.lower_bounds[i], trial.y[i]) - trial.y[i]
         squares += square(lift * s.history.weights[i])

@@ -288,3 +288,6 @@ _STAND_INS: dict[Any, Any] = {
     sparse.issparse: lambda a: type(plain(a)) is Sparse,
 }
 FUNCTIONS |= _STAND_INS
+
+_dense_shape = FUNCTIONS[np.shape]
+FUNCTIONS[np.shape] = lambda a: a.shape if isinstance(a, Sparse) else _dense_shape(a)

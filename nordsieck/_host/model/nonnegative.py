@@ -34,4 +34,5 @@ class Bounds:
         struct.inner, struct.state = address_of(equations.fun), address_of(state)
         struct.active_at = address_of(self._active_at)
         state.lower_bounds = address_of(self._padded)
+        equations.struct.clipped = state.trial.clipped
         equations.call_through(struct)
