@@ -7,7 +7,7 @@ from nordsieck import Solver
 from nordsieck._graph.capture import capture
 from nordsieck._graph.results import Role
 from nordsieck._host.callbacks.captured_binding import Runner
-from nordsieck._native import graph_calls
+from nordsieck._native.calling import graph_calls
 from nordsieck._native.loading.loader import build
 from nordsieck._native.memory import address_of
 

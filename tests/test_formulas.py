@@ -13,7 +13,8 @@ import nordsieck
 from nordsieck import lmm
 from nordsieck._engine.control import switching, unstable_steps
 from nordsieck._engine.core import history
-from nordsieck._engine.core.state import Family, State
+from nordsieck._engine.core.codes import Family
+from nordsieck._engine.core.state import State
 from nordsieck._engine.methods import adams, bdf
 from nordsieck._native.datatypes import Doubles
 from nordsieck._native.kernels import entry_point

@@ -11,7 +11,7 @@ from nordsieck._graph.core import functions as f
 from nordsieck._graph.core import nodes
 from nordsieck._graph.core.program import Program
 from nordsieck._graph.lanes.elementary import LARGEST_ANGLE, VECTOR_FORMS, is_beyond_range
-from nordsieck._native.lane_code import lane_count
+from nordsieck._native.graphs.lane_code import lane_count
 from nordsieck._native.memory import address_of, aligned_zeros
 
 RNG = np.random.default_rng(0)

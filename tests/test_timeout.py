@@ -11,7 +11,7 @@ from scipy import sparse
 
 import nordsieck
 from nordsieck._api import pool
-from nordsieck._native import timer
+from nordsieck._native.calling import timer
 
 SLOW_CALL = 0.01  # seconds
 

@@ -16,7 +16,7 @@ from .._host.input.options import Options, parse
 from .._host.input.problem import Problem
 from .._host.integrator import Integrator
 from .._host.output.recorder import Recording
-from .._native.calls import WrongShape
+from .._native.calling.calls import WrongShape
 from .._native.loading.loader import build
 from . import odepack, pool
 from .odepack import DEFAULT_STEP_LIMIT, FINEST_RTOL, LSODA_MESSAGES, renamed

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.core.state import State, Status, Verdict
+from .._engine.core.codes import Status, Verdict
+from .._engine.core.state import State
 from .._host.input import option_checks
 from .._native.vectors import ROUNDOFF
 

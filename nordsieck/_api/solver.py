@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine.core.state import NO_EVENT, Family
+from .._engine.core.codes import Family
+from .._engine.core.state import NO_EVENT
 from .._host.diagnosis import IntegrationError
 from .._host.input import checks, combinations
 from .._host.input.checks import COMPLEX

@@ -17,8 +17,9 @@ from numba.extending import (
     typeof_impl,
 )
 
+from .._engine.core.codes import Status
 from .._engine.core.interpolant import interpolate
-from .._engine.core.state import NO_EVENT, State, Status
+from .._engine.core.state import NO_EVENT, State
 from .._host import checkpoint
 from .._host.callbacks.arguments import NO_ARGUMENTS
 from .._host.callbacks.numba_arguments import boxed

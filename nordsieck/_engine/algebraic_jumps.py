@@ -7,8 +7,9 @@ failures close in on the jump until the step is negligible. It is then taken as 
 from .._native.kernels import cold_kernel, kernel
 from .._native.simd import ZERO
 from .._native.vectors import ROUNDOFF, norm
+from .core.codes import Status
 from .core.history import accept, predict, set_grid
-from .core.state import State, Status
+from .core.state import State
 from .start import restart
 
 # A step is negligible if it is this many doubles long, or this part of the age of the run,

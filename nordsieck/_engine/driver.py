@@ -7,14 +7,15 @@ That one mechanism serves Ctrl-C, time limits, growing output and allocation on 
 import math
 
 from .._equations.interface import Review
+from .._native.calling.timer import Timer, begin_slice, extend_slice
 from .._native.datatypes import Doubles
 from .._native.kernels import cold_kernel, entry_point, kernel
-from .._native.timer import Timer, begin_slice, extend_slice
 from .control import switching
 from .control.stalls import inspect
 from .core.clock import LATEST_TIME, is_next_stop, next_stop, open_interval, reopen_interval
+from .core.codes import Family, Status
 from .core.interpolant import interpolate
-from .core.state import NO_EVENT, Family, State, Status
+from .core.state import NO_EVENT, State
 from .start import complete_state, start
 from .step import MAX_FAILURES
 

@@ -2,13 +2,14 @@
 
 import math
 
-from .._native.calls import Callback, call
+from .._native.calling.calls import Callback, call
+from .._native.calling.timer import Timer, begin_slice, extend_slice, set_deadline
 from .._native.datatypes import Doubles, Ints, Isolated, Ref
 from .._native.kernels import cold_kernel, entry_point, kernel
 from .._native.memory import take_next
-from .._native.timer import Timer, begin_slice, extend_slice, set_deadline
+from .core.codes import Status
 from .core.interpolant import interpolate
-from .core.state import State, Status
+from .core.state import State
 from .events.jumps import Jumps
 from .recorder import Recorder
 

@@ -5,9 +5,10 @@ from enum import IntEnum
 
 from .._native.datatypes import Doubles, Ints, Packs
 from .._native.kernels import entry_point, kernel
+from .core.codes import Family, Status
 from .core.history import degree, shown_order
 from .core.interpolant import copy_step, differentiate, interpolate_blocks
-from .core.state import Family, RecorderBase, State, Status
+from .core.state import RecorderBase, State
 
 
 class Detail(IntEnum):

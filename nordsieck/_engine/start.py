@@ -10,10 +10,11 @@ from .._native.simd import ZERO
 from .._native.vectors import ROUNDOFF, all_finite, copy, largest_term
 from .control.time_scales import LEAST_SHARE
 from .core.clock import evaluate_at_fraction, rewind_stops
+from .core.codes import Family, Status
 from .core.higher_index import least_order
 from .core.history import begin_with_slope, row
 from .core.rhs import evaluate_slope
-from .core.state import Family, State, Status
+from .core.state import State
 from .core.weights import set_sign_safeguard, weight
 from .methods.jacobian import distrust_jacobian
 

@@ -8,9 +8,10 @@ from .control.stalls import is_blowing_up
 from .control.step_and_order import choose_order, choose_step, hold_step, shorter_step
 from .core import nonnegative
 from .core.clock import place_step
+from .core.codes import Attempted, Family, Status, Verdict
 from .core.higher_index import least_order
 from .core.history import accept, set_grid, set_order, shown_order
-from .core.state import Attempted, Family, State, Status, Verdict
+from .core.state import State
 from .methods import adams, bdf, direct, jacobian, slow_rows
 from .start import restart
 

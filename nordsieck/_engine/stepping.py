@@ -7,14 +7,8 @@ from .._equations.interface import Review
 from .._native.kernels import entry_point, kernel, shared_kernel
 from .core import halves
 from .core.clock import LATEST_TIME
-from .core.state import (
-    SPARE_ROWS,
-    SecondOrderState,
-    SmallSecondOrderState,
-    SmallState,
-    State,
-    Status,
-)
+from .core.codes import Status
+from .core.state import SPARE_ROWS, SecondOrderState, SmallSecondOrderState, SmallState, State
 from .step import step
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from .._native.calls import Callback
+from .._native.calling.calls import Callback
 from .._native.datatypes import Ref
 from .._native.kernels import entry_point
 from .._native.vectors import all_finite

@@ -2,8 +2,8 @@
 
 import math
 
+from .._native.calling.graph_calls import GraphCallback, run_graph
 from .._native.datatypes import Doubles, Ints, Ref
-from .._native.graph_calls import GraphCallback, run_graph
 from .._native.kernels import entry_point
 from .implicit import pair_with
 from .interface import Equations, JacobianSource
@@ -28,7 +28,7 @@ def form(source: GraphJacobian, equations: Equations, matrix: Matrix) -> bool:
     for k in range(source.count):
         is_usable &= abs(entries[k]) < math.inf
     for k in range(equations.n if equations.clipped else 0):  # the graph knows of no bounds
-        is_usable &= equations.clipped[k] == 0.0
+        is_usable &= equations.clipped.scalars[k] == 0.0
     if not is_usable:
         return source.fallback.form(source.fallback, equations, matrix)
     negated = source.size if equations.implicit else 0  # since f is −F

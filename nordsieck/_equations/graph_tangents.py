@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 
+from .._native.calling.graph_calls import GraphCallback, run_graph
 from .._native.datatypes import Doubles, Ints, Packs, Ref, Struct
-from .._native.graph_calls import GraphCallback, run_graph
 from .._native.kernels import entry_point, kernel
 from .._native.simd import ZERO, larger, magnitude, where_negative
 from .difference_tangents import DifferenceTangents

@@ -2,7 +2,7 @@
 
 import math
 
-from .._native.calls import call
+from .._native.calling.calls import call
 from .._native.datatypes import Doubles, Packs
 from .._native.fields import Block
 from .._native.kernels import entry_point, kernel

@@ -12,7 +12,7 @@ import math
 from collections.abc import Callable
 from enum import IntEnum
 
-from .._native.calls import Callback, call, probe
+from .._native.calling.calls import Callback, call, probe
 from .._native.datatypes import Doubles, Isolated, Packs, Ref, Struct
 from .._native.fields import Block, filled
 from .._native.kernels import cold_kernel, kernel
@@ -113,7 +113,7 @@ class Equations(Struct):
     jacobian: Ref[JacobianSource]
     products: Ref[ProductSource]
     tangents: Ref[TangentSource]
-    clipped: Doubles  # not zero where a bound has cut off the latest f; null without bounds
+    clipped: Packs  # not zero where a bound has cut off the latest f; null without bounds
     point: Point
     between: Between
     precision: Precision

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._engine.core.state import Family
-from .._native.c_calls import UNSET
+from .._engine.core.codes import Family
+from .._native.calling.c_calls import UNSET
 from . import library  # noqa: F401 (it fills the tables of functions)
 from .core import nodes
 from .core.breakpoints import breakpoint_test

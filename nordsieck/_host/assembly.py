@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._engine.core import interpolant
-from .._engine.core.state import Family, SmallState, State
+from .._engine.core.codes import Family
+from .._engine.core.state import SmallState, State
 from .._engine.methods import mebdf
 from .._native.datatypes import Struct
 from .._native.loading.loader import build

@@ -11,7 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from .._engine.control.unstable_steps import MOST_MODES
-from .._engine.core.state import NO_EVENT, SPARE_ROWS, Family
+from .._engine.core.codes import Family
+from .._engine.core.state import NO_EVENT, SPARE_ROWS
 from .._native.datatypes import Struct
 from .._native.fields import Axis, Field, fields_of
 from .assembly import Assembly

@@ -6,8 +6,9 @@ from typing import Any, cast
 import numpy as np
 
 from .._engine.control.stalls import BEYOND_REACH
-from .._engine.core.state import EventsBase, State, Status, Verdict
-from .._native.c_calls import UNSET_BITS
+from .._engine.core.codes import Status, Verdict
+from .._engine.core.state import EventsBase, State
+from .._native.calling.c_calls import UNSET_BITS
 from .input.shapes import Shape, component_name
 from .memory.workspace import Workspace
 from .output import pickling

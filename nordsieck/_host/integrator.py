@@ -13,9 +13,10 @@ import numpy as np
 
 from .._engine import driver, start
 from .._engine.core import interpolant
-from .._engine.core.state import NO_EVENT, Family, Status
+from .._engine.core.codes import Family, Status
+from .._engine.core.state import NO_EVENT
 from .._engine.stepping import stepper_for
-from .._native import timer
+from .._native.calling import timer
 from .._native.loading.loader import build
 from .._native.memory import address_of
 from .assembly import assemble

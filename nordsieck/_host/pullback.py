@@ -13,13 +13,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
-from .._engine.core.state import Family
+from .._engine.core.codes import Family
 from .._engine.sensitivity.discontinuities import clearance
 from .._engine.sensitivity.reversal import RING, Reversal, reverse_steps
 from .._graph.capture import Capture
 from .._graph.core.linearisation import Linearisation, Variables
+from .._native.calling.graph_calls import Reads, address_of_bytes
 from .._native.datatypes import Pack
-from .._native.graph_calls import Reads, address_of_bytes
 from .._native.loading.loader import build
 from .._native.memory import address_of, aligned_zeros, padded
 from .assembly import Assembly

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from .._engine.control.step_and_order import bdf_target
-from .._engine.core.state import LEAST_ATOL, MAX_ADAMS_ORDER, MAX_BDF_ORDER, Family, State
+from .._engine.core.codes import Family
+from .._engine.core.state import LEAST_ATOL, MAX_ADAMS_ORDER, MAX_BDF_ORDER, State
 from .input.options import Options
 from .input.shapes import Shape, per_component
 from .memory.workspace import Workspace

@@ -8,9 +8,9 @@ LAPACK.
 import math
 
 from .._equations.matrix import iteration_entry, mass_entry
+from .._native.calling.lapack import gbtrf, gbtrs
 from .._native.datatypes import Doubles, Ints, Packs
 from .._native.kernels import cold_kernel, entry_point, kernel
-from .._native.lapack import gbtrf, gbtrs
 from .._native.vectors import copy
 from .system import LinearSystem
 

@@ -1,8 +1,8 @@
 """A full M − γJ, factored by LAPACK. Matrices are stored by columns, each padded to whole packs."""
 
+from .._native.calling.lapack import getrf, pivot_row
 from .._native.datatypes import Ints, Pack, Packs
 from .._native.kernels import entry_point, kernel
-from .._native.lapack import getrf, pivot_row
 from .._native.simd import ZERO
 from .._native.vectors import copy
 from .system import LinearSystem

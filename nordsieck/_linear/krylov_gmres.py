@@ -7,7 +7,7 @@ a poor preconditioner costs time but never accuracy.
 import math
 
 from .._equations.interface import Review, ask_python
-from .._native.calls import Callback, call
+from .._native.calling.calls import Callback, call
 from .._native.datatypes import Doubles, Packs, Ref
 from .._native.kernels import cold_kernel, entry_point, kernel
 from .._native.simd import ZERO

@@ -1,8 +1,8 @@
 """Eliminating the leading unknowns of a small dense matrix, stored by columns, without pivoting."""
 
+from .._native.calling.lapack import subtract_product
 from .._native.datatypes import Doubles, Pack
 from .._native.kernels import kernel
-from .._native.lapack import subtract_product
 
 LANES = Pack.lanes
 PANEL = 16  # columns that are eliminated before the rest is brought up to date

@@ -7,7 +7,7 @@ on such an order: `sparse_columns` where the factors are sparse too, and `sparse
 from collections.abc import Callable
 
 from .._equations.interface import ask_python
-from .._native.calls import Callback
+from .._native.calling.calls import Callback
 from .._native.datatypes import Doubles, Ints, Ref
 from .._native.kernels import entry_point, kernel
 from .system import LinearSystem

@@ -22,7 +22,7 @@ from nordsieck import Solver, solve_ivp
 from nordsieck._graph.core.limits import MOST_OPERATIONS
 from nordsieck._graph.values.recording import FUNCTIONS
 from nordsieck._host.callbacks import captures
-from nordsieck._native import machine_code
+from nordsieck._native.graphs import machine_code
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._engine.core.state import Status
+from ..._engine.core.codes import Status
 from ..._host.integrator import ONE_STEP, Integrator
 from .script import Point
 

@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-from ..._engine.core.state import Family
+from ..._engine.core.codes import Family
 from ..._host.input import checks
 from ..._host.input.option_checks import warn
-from ..._native.calls import WrongShape
+from ..._native.calling.calls import WrongShape
 from ..._native.claim import Claim
 from .. import odepack
 from ..odepack import SUCCESS, renamed

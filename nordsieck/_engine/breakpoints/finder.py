@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from ..._native.calls import Callback, call
+from ..._native.calling.calls import Callback, call
 from ..._native.datatypes import Doubles, Ref
 from ..._native.kernels import kernel
 from ..core.state import BreakpointsBase

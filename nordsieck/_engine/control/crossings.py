@@ -15,9 +15,10 @@ from ..._native.datatypes import Doubles, Packs
 from ..._native.kernels import cold_kernel, kernel
 from ..._native.simd import ZERO, larger, largest
 from ..._native.vectors import copy, irregular, norm
+from ..core.codes import Family, Verdict
 from ..core.history import row
 from ..core.rhs import evaluate_aside
-from ..core.state import Family, State, Verdict
+from ..core.state import State
 from ..methods.branches import has_changed_branch, is_check_due
 
 # f is asked this part of the motion short of zero. Any nearer, x/(exp(x) − 1) could raise an error.

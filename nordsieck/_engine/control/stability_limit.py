@@ -11,8 +11,9 @@ import math
 from ..._native.fields import reset_scalars
 from ..._native.kernels import cold_kernel, kernel
 from ..._native.vectors import norm
+from ..core.codes import Family
 from ..core.history import row
-from ..core.state import Family, State
+from ..core.state import State
 from .modes import has_mode_near_step, mode_by_calls, mode_by_solves
 from .step_and_order import target
 from .unstable_steps import SAFE_DAMPING, amplifies, damping_order, entry, note_mode, stable_step

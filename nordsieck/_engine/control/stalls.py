@@ -9,8 +9,9 @@ import math
 
 from ..._native.kernels import cold_kernel, kernel
 from ..._native.vectors import ROUNDOFF, norm_squared
+from ..core.codes import Family, Status
 from ..core.history import row
-from ..core.state import Family, State, Status
+from ..core.state import State
 from .step_and_order import max_order
 
 SAMPLE_INTERVAL = 61  # steps; a prime, so as not to keep time with a cycle

@@ -9,9 +9,10 @@ import math
 from ..._native.datatypes import Table
 from ..._native.kernels import cold_kernel, kernel, shared_kernel
 from ..._native.simd import bits_of
+from ..core.codes import Family, Verdict
 from ..core.higher_index import least_order
 from ..core.polynomials import RECIPROCAL
-from ..core.state import Family, State, Verdict
+from ..core.state import State
 from .unstable_steps import stable_step
 
 # The errors aimed at. BDF aims lower, since no local extrapolation makes its result better than its

@@ -5,9 +5,10 @@ import math
 from ..._native.datatypes import Table
 from ..._native.kernels import cold_kernel, kernel, shared_kernel
 from ..._native.vectors import inner, irregular, norm_squared
+from ..core.codes import Family, Verdict
 from ..core.history import row, set_order
 from ..core.rhs import evaluate_aside
-from ..core.state import MAX_ADAMS_ORDER, Family, State, Verdict
+from ..core.state import MAX_ADAMS_ORDER, State
 from ..methods.jacobian import forget_jacobian, solve_again
 from . import stability_limit
 from .step_and_order import DEEPEST_CUT, max_order

@@ -10,9 +10,10 @@ import math
 from ..._native.datatypes import Packs, Table
 from ..._native.kernels import cold_kernel, kernel, shared_kernel
 from ..._native.vectors import copy, norm
+from ..core.codes import Family, Verdict
 from ..core.history import last_evaluated, row
 from ..core.rhs import evaluate_aside
-from ..core.state import Family, State, Verdict
+from ..core.state import State
 from ..core.weights import ROUGH_CONSTANT
 from .step_and_order import log_of_root, trend_of
 

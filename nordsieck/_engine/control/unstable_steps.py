@@ -6,7 +6,8 @@ and only so far to its left. A step may be short of that range, or beyond it.
 
 from ..._native.datatypes import Table
 from ..._native.kernels import cold_kernel, kernel
-from ..core.state import MAX_BDF_ORDER, Family, State
+from ..core.codes import Family
+from ..core.state import MAX_BDF_ORDER, State
 
 # For 1 to 5 past values, of BDF and then of MEBDF: the range of h·ω in which an undamped mode grows
 # by more than 0.1% a step; and the ratio of decay rate to frequency above which no mode does.

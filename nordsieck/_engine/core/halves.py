@@ -8,8 +8,9 @@ One pack may hold the last positions and the first velocities.
 from ..._native.datatypes import Pack, Packs
 from ..._native.kernels import kernel
 from ..._native.simd import ZERO, gather, where_negative
+from .codes import Family
 from .polynomials import RECIPROCAL
-from .state import Family, State
+from .state import State
 
 LANES = Pack.lanes
 LANE_NUMBERS = Pack(float(lane) for lane in range(LANES))

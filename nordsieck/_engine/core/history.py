@@ -4,6 +4,7 @@ from ..._native.datatypes import Pack, Packs, Poly
 from ..._native.kernels import cold_kernel, kernel, shared_kernel
 from ..._native.simd import ZERO, move_up, square, total
 from . import halves
+from .codes import Family
 from .polynomials import (
     RECIPROCAL,
     add_top_row,
@@ -12,7 +13,7 @@ from .polynomials import (
     set_bdf_order_change,
     shift,
 )
-from .state import MAX_ADAMS_ORDER, Family, State
+from .state import MAX_ADAMS_ORDER, State
 from .weights import note_crossings, weight
 
 LANES = Pack.lanes

@@ -6,12 +6,13 @@ still ends below zero is projected back if that is within the tolerance, or else
 
 import math
 
-from ..._native.calls import Callback, call
+from ..._native.calling.calls import Callback, call
 from ..._native.datatypes import Doubles, Packs, Ref
 from ..._native.kernels import cold_kernel, entry_point, kernel
 from ..._native.simd import ZERO, larger, magnitude, smaller, square, total, where_negative
+from .codes import Family, Verdict
 from .history import row
-from .state import Family, State, Verdict
+from .state import State
 
 CLIPPED_CHANGE = 0.3  # the relative change in a step, beyond which the step stops growing
 MOST_PUSHES = 30

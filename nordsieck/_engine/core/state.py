@@ -1,4 +1,4 @@
-"""The state of one solver, and the codes with which the engine reports.
+"""The state of one solver.
 
 Notation throughout the engine: x = (t − t_n)/h, and the history array holds the polynomial
 π(x) = Σ z_j x^j of degree q, with z_j ≈ D_j = h^j y^(j)/j!. The past points lie at x = −ξ_i,
@@ -10,81 +10,19 @@ checkpoint follow from it. A new heuristic needs only a field with a starting va
 
 import math
 from collections.abc import Callable
-from enum import IntEnum
 from typing import Any, ClassVar
 
 from ..._equations.interface import Equations
 from ..._linear.system import LinearSystem
 from ..._native.datatypes import Doubles, Isolated, Packs, Pointer, Poly, Ref, Struct
 from ..._native.fields import Block, Essential, Row, Rows, Terms, filled
+from .codes import Family, Status, Verdict
 
 MAX_ADAMS_ORDER = 12
 MAX_BDF_ORDER = 5
 LEAST_ATOL = 1e-300  # stands in for zero
 NO_EVENT = -1
 SPARE_ROWS = 2  # above z_q, for the estimates of D_{q+1} and D_{q+2}
-
-
-class Family(IntEnum):
-    ADAMS = 0
-    BDF = 1
-    MEBDF = 2  # whose `order` is that of its BDF, and one less than its own
-
-
-class Verdict(IntEnum):
-    """How an attempted step ended."""
-
-    PASSED = 0
-    INACCURATE = 1
-    NOT_FINITE = 2
-    DIVERGED = 3
-    SINGULAR = 4
-    JACOBIAN_NOT_FINITE = 5
-    UNSTABLE = 6
-    NEGATIVE = 7
-    CROSSED = 8  # a component crossed zero, where f does not carry it
-    OFF_BRANCH = 9  # the algebraic equations were solved by another root
-    AT_POLE = 10  # f is infinite where a component crosses zero
-
-
-class Status(IntEnum):
-    """Why the driver returned."""
-
-    OK = 0
-    # It can go on once Python has done its part.
-    PAUSED = 1
-    NEEDS_LINEAR_SOLVER = 2
-    OUTPUT_FULL = 3
-    ROOTS_FULL = 4
-    TRACE_FULL = 5
-    # A terminal event.
-    EVENT = 6
-    NEEDS_LANES = 7  # only from an ensemble
-    NEEDS_MEBDF = 8
-    # It has failed.
-    NOT_FINITE = 10
-    STEP_TOO_SMALL = 11
-    MIN_STEP = 12
-    STALLED = 13
-    TOO_STIFF = 14
-    STEP_LIMIT = 15
-    OUT_OF_TIMES = 16
-    BAD_CHANGE = 17
-    ACCUMULATING = 18
-    INCONSISTENT = 19
-    ENDLESS = 20
-    POLE = 21
-    OUT_OF_REACH = 22
-
-
-class Attempted(IntEnum):
-    """The columns of a trace."""
-
-    T = 0
-    STEP_SIZE = 1
-    ORDER = 2
-    FAMILY = 3
-    VERDICT = 4
 
 
 class Settings(Struct):

@@ -2,7 +2,7 @@
 
 import math
 
-from ..._native.calls import Callback, call
+from ..._native.calling.calls import Callback, call
 from ..._native.datatypes import Isolated, Packs, Ref
 from ..._native.fields import Essential
 from ..._native.kernels import cold_kernel, kernel

@@ -1,12 +1,13 @@
 """Changes of the state between steps: jumps at given times, and the actions of events."""
 
-from ..._native.calls import Callback, call
+from ..._native.calling.calls import Callback, call
 from ..._native.datatypes import Doubles, Ints, Packs, Pointer
 from ..._native.kernels import entry_point, kernel
 from ..._native.vectors import all_finite, copy
+from ..core.codes import Status
 from ..core.history import row
 from ..core.nonnegative import project
-from ..core.state import JumpsBase, State, Status
+from ..core.state import JumpsBase, State
 
 
 class Jumps(JumpsBase):

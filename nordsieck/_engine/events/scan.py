@@ -6,10 +6,11 @@ from ..._native.datatypes import Doubles, Ints, Packs, Pointer
 from ..._native.fields import reset_scalars
 from ..._native.kernels import cold_kernel, entry_point, kernel
 from ..._native.vectors import all_finite, copy
+from ..core.codes import Status
 from ..core.history import row
 from ..core.interpolant import interpolate, value_at
 from ..core.rhs import evaluate_slope
-from ..core.state import NO_EVENT, EventsBase, State, Status
+from ..core.state import NO_EVENT, EventsBase, State
 from . import accumulation
 from .event import Event, mark_root, value
 from .jumps import replace_state, transform

@@ -5,12 +5,13 @@ but its plain steps: to start, at a stop, at a doubtful step, and to change its 
 depends only on its own run, so its neighbours cannot affect its values.
 """
 
+from ..._native.calling.timer import Timer, begin_slice, extend_slice
 from ..._native.datatypes import Doubles, Isolated, Pointer
+from ..._native.graphs.lane_code import lowest_bit, run_lanes
 from ..._native.kernels import entry_point, kernel
-from ..._native.lane_code import lowest_bit, run_lanes
-from ..._native.timer import Timer, begin_slice, extend_slice
 from ..control import switching, time_scales
-from ..core.state import Family, State, Status
+from ..core.codes import Family, Status
+from ..core.state import State
 from ..ensemble import NO_MEMBER, begin_next, finish
 from .slots import Slot
 from .transfer import Bank, Seat, alight, board, get, is_output_due, take_output

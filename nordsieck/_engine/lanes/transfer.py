@@ -2,13 +2,14 @@
 
 import math
 
+from ..._native.calling.graph_calls import GraphCallback, Reads, run_graph
 from ..._native.datatypes import Doubles, Isolated, Packs, Pointer, Ref
-from ..._native.graph_calls import GraphCallback, Reads, run_graph
 from ..._native.kernels import kernel
 from ..control import stability_limit, time_scales
 from ..control.step_and_order import max_order, target
+from ..core.codes import Family
 from ..core.history import row, set_order
-from ..core.state import Family, State
+from ..core.state import State
 from ..core.weights import weight
 from ..ensemble import Sweep
 from ..methods.jacobian import forget_jacobian

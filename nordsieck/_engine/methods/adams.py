@@ -12,10 +12,11 @@ from ..._native.kernels import kernel, shared_kernel
 from ..._native.simd import ZERO, gather, larger, square, total
 from ..._native.unrolling import lanes_of, unrolled
 from ..core import halves
+from ..core.codes import Verdict
 from ..core.history import predict
 from ..core.polynomials import RECIPROCAL, expand, times_factor
 from ..core.rhs import evaluate_slope, nan_if_overflowing
-from ..core.state import MAX_ADAMS_ORDER, State, Verdict
+from ..core.state import MAX_ADAMS_ORDER, State
 from ..core.weights import is_unresolved, set_error
 
 # Moment k of a polynomial is the integral over the step of (−x)^k times it. Entry j has the first

@@ -8,11 +8,12 @@ from ..._equations.interface import set_slope
 from ..._native.datatypes import Doubles
 from ..._native.kernels import kernel, shared_kernel
 from ..._native.unrolling import unrolled
+from ..core.codes import Family, Verdict
 from ..core.higher_index import scale_weights
 from ..core.history import predict
 from ..core.polynomials import expand
 from ..core.rhs import evaluate
-from ..core.state import MAX_BDF_ORDER, Family, State, Verdict
+from ..core.state import MAX_BDF_ORDER, State
 from . import newton
 
 

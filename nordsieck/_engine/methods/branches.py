@@ -10,10 +10,11 @@ from ..._equations.interface import call_for_difference, set_slope, times_mass
 from ..._native.datatypes import Packs
 from ..._native.kernels import cold_kernel, kernel
 from ..._native.vectors import copy, inner, irregular, norm
+from ..core.codes import Verdict
 from ..core.higher_index import keep_index_one
 from ..core.history import row
 from ..core.rhs import inside
-from ..core.state import State, Verdict
+from ..core.state import State
 from .jacobian import forget_jacobian, set_up_at, solve
 
 POWER_ITERATIONS = 3

@@ -6,8 +6,9 @@ from ..._equations.interface import probe_with_slope
 from ..._native.kernels import cold_kernel, kernel, shared_kernel
 from ..._native.simd import ZERO
 from ..._native.vectors import copy, norm_squared
+from ..core.codes import Verdict
 from ..core.rhs import inside
-from ..core.state import State, Verdict
+from ..core.state import State
 from .jacobian import FRESH_RATE, solve
 
 ITERATION_TOLERANCE = 0.04  # the error that the iteration may leave

@@ -8,10 +8,11 @@ from ..._equations.interface import set_slope
 from ..._native.datatypes import Packs
 from ..._native.kernels import cold_kernel
 from ..._native.vectors import norm_squared
+from ..core.codes import Verdict
 from ..core.history import row
 from ..core.nonnegative import project
 from ..core.rhs import evaluate_implicit
-from ..core.state import State, Verdict
+from ..core.state import State
 from .convergence import is_noise
 from .jacobian import set_up_at, solve
 

@@ -11,10 +11,11 @@ import math
 from ..._native.datatypes import Pack
 from ..._native.kernels import kernel
 from ..._native.simd import ZERO, gather, larger, square, total
+from ..core.codes import Verdict
 from ..core.halves import by_half, first_stepped_pack, has_positions, velocities
 from ..core.polynomials import extrapolate_with_mean
 from ..core.rhs import evaluate_slope, nan_if_overflowing
-from ..core.state import State, Verdict
+from ..core.state import State
 from ..core.weights import allowing_for_kink, is_unresolved, set_error, weight
 from .adams import TINY, evaluate_again, set_coefficients
 

@@ -8,9 +8,10 @@ from ..._native.datatypes import Packs
 from ..._native.kernels import cold_kernel, kernel, shared_kernel
 from ..._native.memory import view_as
 from ..._native.vectors import all_finite, copy, irregular
+from ..core.codes import Verdict
 from ..core.nonnegative import project
 from ..core.rhs import inside
-from ..core.state import State, Verdict
+from ..core.state import State
 
 # J goes stale with time, so the rate of convergence is taken to grow in proportion to its age.
 FRESH_RATE = 0.02  # until it has been measured, by this much per step as long as the first

@@ -17,9 +17,10 @@ from ..._native.fields import Block
 from ..._native.kernels import entry_point, kernel
 from ..._native.simd import ZERO, magnitude, where_negative
 from ..._native.vectors import norm_squared
+from ..core.codes import Verdict
 from ..core.polynomials import extrapolate
 from ..core.rhs import evaluate, evaluate_implicit
-from ..core.state import ExtensionBase, State, Verdict
+from ..core.state import ExtensionBase, State
 from .jacobian import shares_of_solves, solve_again
 from .newton import begin_at_prediction, iterate
 

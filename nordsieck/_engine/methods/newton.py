@@ -11,9 +11,10 @@ from ..._native.datatypes import Packs
 from ..._native.kernels import cold_kernel, kernel
 from ..._native.simd import ZERO, gather, larger, square, total
 from ..._native.vectors import all_finite, norm, norm_squared
+from ..core.codes import Verdict
 from ..core.higher_index import keep_index_one
 from ..core.rhs import evaluate, evaluate_implicit, nan_if_overflowing
-from ..core.state import State, Verdict
+from ..core.state import State
 from ..core.weights import set_error
 from .convergence import (
     ITERATION_TOLERANCE,

@@ -6,9 +6,10 @@ from ..._equations.interface import set_slope
 from ..._equations.precision import measure_precision
 from ..._native.kernels import cold_kernel
 from ..._native.vectors import norm
+from ..core.codes import Verdict
 from ..core.nonnegative import project
 from ..core.rhs import evaluate, evaluate_implicit
-from ..core.state import State, Verdict
+from ..core.state import State
 from .branches import has_changed_branch
 from .convergence import ITERATION_TOLERANCE, is_curved_in_slope
 from .damping import approach_root

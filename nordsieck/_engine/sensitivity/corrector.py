@@ -7,9 +7,10 @@ from ..._native.datatypes import Packs
 from ..._native.kernels import entry_point, kernel
 from ..._native.simd import ZERO
 from ..._native.vectors import copy
+from ..core.codes import Verdict
 from ..core.history import row
 from ..core.rhs import inside
-from ..core.state import State, Verdict
+from ..core.state import State
 from ..methods import newton
 from ..methods.jacobian import forget_jacobian
 

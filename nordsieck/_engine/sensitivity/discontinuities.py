@@ -8,10 +8,10 @@ jump itself, which is rare and takes sparse algebra.
 import math
 from enum import IntEnum
 
-from ..._native.calls import Callback, call, probe
+from ..._native.calling.calls import Callback, call, probe
+from ..._native.calling.graph_calls import GraphCallback, run_graph
 from ..._native.datatypes import Pack, Packs, Ref
 from ..._native.fields import Block, filled
-from ..._native.graph_calls import GraphCallback, run_graph
 from ..._native.kernels import cold_kernel, entry_point, kernel
 from ..._native.simd import ZERO, larger, largest, magnitude
 from ..._native.vectors import ROUNDOFF, copy

@@ -15,8 +15,8 @@ from ..._linear.system import LinearSystem
 from ..._native.datatypes import Doubles, Ints, Isolated, Packs, Poly, Ref
 from ..._native.kernels import cold_kernel, entry_point, kernel
 from ..._native.simd import ZERO
+from ..core.codes import Family
 from ..core.interpolant import evaluate_step
-from ..core.state import Family
 from .lagrange import integral_weights, slope_weights, value_weights
 
 RING = Poly.lanes

@@ -31,7 +31,7 @@ class Shape(Enum):
 
 @dataclass(eq=False, slots=True)
 class Operation:
-    name: str  # of an instruction of `_native.machine_code`, or else of a C function
+    name: str  # of an instruction of `_native.graphs.machine_code`, or else of a C function
     evaluate: Callable[..., Any]  # on NumPy's doubles
     #: From the result and the operands to the derivative, or to a tuple with one for each operand.
     partials: Callable[..., Any] | None = None

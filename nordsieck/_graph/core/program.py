@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._native.lane_code import LaneWriter
-from ..._native.machine_code import Code, Listing, Writer, machine_code
+from ..._native.graphs.lane_code import LaneWriter
+from ..._native.graphs.machine_code import Code, Listing, Writer, machine_code
 from .nodes import Node, Real, needed_for
 
 

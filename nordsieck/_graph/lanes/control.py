@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ..._engine.control import step_and_order as rules
 from ..._engine.control import switching, time_scales
-from ..._engine.core.state import Family
+from ..._engine.core.codes import Family
 from ..._engine.lanes.slots import Slot
 from ..core.nodes import Real, both, either, equal, negate, select, varies
 from .trial import Attempt, Trial

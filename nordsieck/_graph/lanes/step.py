@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from ..._engine.control.poles import MOST_SPACINGS
 from ..._engine.control.time_scales import SURPRISE
+from ..._engine.core.codes import Family
 from ..._engine.core.rhs import HEADROOM
-from ..._engine.core.state import Family
 from ..._engine.lanes.slots import FIRST_AGE, Row, Slot, first_slot
 from ..._engine.step import SHORTEST_STEP
 from ..._native.vectors import ROUNDOFF

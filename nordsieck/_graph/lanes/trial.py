@@ -6,8 +6,8 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 from ..._engine.core.clock import STRETCH
+from ..._engine.core.codes import Family
 from ..._engine.core.polynomials import expand, extrapolate
-from ..._engine.core.state import Family
 from ..._engine.core.weights import PEAK_SHARE, SIGNIFICANCE
 from ..._engine.lanes.slots import FIRST_AGE, Row, Slot, first_slot
 from ..._native.datatypes import Pack, Table

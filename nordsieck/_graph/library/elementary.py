@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..._native.machine_code import c_function
+from ..._native.graphs.machine_code import c_function
 from ..core import functions as f
 from ..core import nodes as n
 from ..core.limits import Refusal

@@ -10,9 +10,9 @@ from weakref import WeakMethod
 import numpy as np
 from scipy import LowLevelCallable
 
-from ..._native.c_calls import LANES, UNSET, NativeCallback, c_addresses, invoke_c
-from ..._native.calls import Callback, call
-from ..._native.cpython import PythonCallback, invoke_python
+from ..._native.calling.c_calls import LANES, UNSET, NativeCallback, c_addresses, invoke_c
+from ..._native.calling.calls import Callback, call
+from ..._native.calling.cpython import PythonCallback, invoke_python
 from ..._native.loading.loader import build
 from ..._native.memory import address_of, aligned_zeros, padded
 from ..input.checks import REAL

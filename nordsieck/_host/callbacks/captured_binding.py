@@ -11,8 +11,8 @@ from ..._graph.capture import Capture
 from ..._graph.core.program import Program
 from ..._graph.results import Role
 from ..._graph.values.recording import Recording
-from ..._native import graph_calls
-from ..._native.graph_calls import GraphCallback, Reads, address_of_bytes
+from ..._native.calling import graph_calls
+from ..._native.calling.graph_calls import GraphCallback, Reads, address_of_bytes
 from ..._native.loading.loader import build
 from ..._native.memory import address_of
 from ..input.checks import COMPLEX, REAL

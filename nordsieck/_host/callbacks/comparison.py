@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numba import typed
 
-from ..._native.calls import Callback
+from ..._native.calling.calls import Callback
 from .binding import call_aside
 
 AGREEMENT = 1e-6  # relative, in each component; it leaves room for `args` in single precision

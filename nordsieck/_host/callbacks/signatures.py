@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._native.calls import Callback, WrongShape
+from ..._native.calling.calls import Callback, WrongShape
 from ..input.checks import REAL
 from ..input.shapes import Shape
 

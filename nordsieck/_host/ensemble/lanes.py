@@ -9,13 +9,13 @@ from typing import Any, cast
 import numpy as np
 
 from ..._engine.control.stalls import BEYOND_REACH
-from ..._engine.core.state import Family, Status
+from ..._engine.core.codes import Family, Status
 from ..._engine.ensemble import NO_MEMBER
 from ..._engine.lanes.fleet import NO_SEAT, Fleet, run_fleet
 from ..._engine.lanes.transfer import Bank, Seat
 from ..._graph.lanes.step import Step
 from ..._graph.lanes.trial import Form
-from ..._native.lane_code import lane_count
+from ..._native.graphs.lane_code import lane_count
 from ..._native.loading.loader import build
 from ..._native.locks import lock_for_process
 from ..._native.memory import address_of, aligned_zeros

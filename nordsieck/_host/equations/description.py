@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._engine.core.state import State
-from ..._native.calls import Callback
+from ..._native.calling.calls import Callback
 from ..._native.memory import address_of
 from ..callbacks.arguments import Arguments
 from ..callbacks.selection import bind

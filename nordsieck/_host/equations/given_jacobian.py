@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._equations.given_jacobian import GivenJacobian, form_in_python
-from ..._native.calls import WrongShape
+from ..._native.calling.calls import WrongShape
 from ..._native.loading.loader import build
 from ..._native.memory import address_of
 from ..._native.numba_guard import is_jitted

@@ -10,7 +10,7 @@ import numpy as np
 from ..._equations import implicit, mass
 from ..._equations.interface import Equations, Implicit
 from ..._equations.matrix import Matrix
-from ..._native.calls import Callback
+from ..._native.calling.calls import Callback
 from ..._native.loading.loader import build
 from ..._native.memory import address_of, aligned_zeros, padded
 from ..._native.numba_guard import is_jitted

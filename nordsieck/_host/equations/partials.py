@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ..._graph.core.linearisation import Variables
 from ..._graph.core.program import Program
-from ..._native.graph_calls import run_graph
+from ..._native.calling.graph_calls import run_graph
 from ..._native.loading.loader import build
 from ..._native.memory import address_of
 from ..._native.vectors import ROUNDOFF

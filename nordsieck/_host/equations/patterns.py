@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._native.timer import OutOfTime
+from ..._native.calling.timer import OutOfTime
 from ..memory import budget
 from .layouts import colours_of
 

@@ -6,7 +6,7 @@ from ..._engine.sensitivity import increments, tolerances
 from ..._equations import difference_tangents, graph_tangents
 from ..._equations.graph_tangents import GraphTangents, Partials
 from ..._graph.core.linearisation import Linearisation, Variables
-from ..._native.graph_calls import Reads
+from ..._native.calling.graph_calls import Reads
 from ..._native.loading.loader import build
 from ..._native.memory import address_of
 from ..callbacks.captured_binding import CapturedBinding, Runner

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._linear import banded_lu
-from ..._native.lapack import lapack_address
+from ..._native.calling.lapack import lapack_address
 from ..equations.description import Description
 from ..equations.layouts import BandLayout
 from ..memory import budget

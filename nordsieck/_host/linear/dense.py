@@ -1,8 +1,8 @@
 """The dense solver: an inverse while that is as quick to make, and LAPACK's LU beyond."""
 
 from ..._linear import dense_inverse, dense_lu
+from ..._native.calling.lapack import lapack_address
 from ..._native.datatypes import Pack
-from ..._native.lapack import lapack_address
 from ..._native.memory import aligned_zeros
 from ..equations.description import Description
 from ..equations.layouts import FullLayout

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._linear import sparse_multifrontal
 from ..._linear.sparse_symbolic import NONE
-from ..._native.lapack import lapack_address
+from ..._native.calling.lapack import lapack_address
 from ..equations.description import Description
 from ..equations.matrices import ints, owners, starts_of
 from ..memory import budget

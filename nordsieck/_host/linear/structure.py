@@ -12,7 +12,7 @@ from scipy import sparse
 from ..._engine.core.state import State
 from ..._equations.colouring import colour_columns, distribute
 from ..._equations.interface import Review
-from ..._native.calls import call
+from ..._native.calling.calls import call
 from ..._native.loading.loader import build
 from ..callbacks.binding import call_counted
 from ..equations.derivatives import Derivatives

@@ -9,8 +9,9 @@ import numpy as np
 from ..._engine.consistent import start
 from ..._engine.consistent.finder import Obstacle, StartFinder
 from ..._engine.consistent.pencil import measure_growth
+from ..._engine.core.codes import Status
 from ..._engine.core.higher_index import HIGHEST_INDEX
-from ..._engine.core.state import HigherIndex, State, Status
+from ..._engine.core.state import HigherIndex, State
 from ..._engine.methods.jacobian import forget_jacobian
 from ..._native.loading.loader import build
 from ..._native.memory import address_of, aligned_zeros

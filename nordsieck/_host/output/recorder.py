@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine.core.state import MAX_ADAMS_ORDER, Attempted, Family, TraceBuffer, Verdict
+from ..._engine.core.codes import Attempted, Family, Verdict
+from ..._engine.core.state import MAX_ADAMS_ORDER, TraceBuffer
 from ..._engine.recorder import DETAIL_COUNT, FIRST, Recorder, record
 from ..._engine.step import MAX_FAILURES, TRACE_COLUMNS
 from ..._native.loading.loader import build

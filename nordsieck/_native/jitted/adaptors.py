@@ -18,8 +18,8 @@ from numba.experimental import structref
 from numba.extending import intrinsic, overload
 from numba.np.arrayobj import populate_array
 
-from ..c_calls import NativeCallback, mark_unset
-from ..calls import WrongShape
+from ..calling.c_calls import NativeCallback, mark_unset
+from ..calling.calls import WrongShape
 from ..datatypes import INT, Doubles
 from ..numba_guard import numba_internals
 from ..translation.adaptor_compiler import Adaptor, build_adaptor

@@ -15,9 +15,9 @@ from weakref import WeakValueDictionary, finalize
 
 from llvmlite import binding as llvm
 
-from .capsules import capsule_pointer
-from .graph_calls import GraphCallback, Reads
-from .loading.processor import target_machine
+from ..calling.capsules import capsule_pointer
+from ..calling.graph_calls import GraphCallback, Reads
+from ..loading.processor import target_machine
 
 BLOCK = 64  # instructions; the time to generate a basic block grows faster than its length
 RECENT = 16  # pieces of code that are kept though nothing uses them, for a function defined anew

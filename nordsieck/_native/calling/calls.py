@@ -6,10 +6,10 @@ from typing import Any
 
 from llvmlite import ir
 
-from .datatypes import ADDRESS, INT, INT32, Doubles, Isolated, Ref
-from .emitting import PYTHON_ERROR, on_stack
+from ..datatypes import ADDRESS, INT, INT32, Doubles, Isolated, Ref
+from ..emitting import PYTHON_ERROR, on_stack
+from ..kernels import cold_kernel, entry_point, instruction, kernel
 from .exceptions import drop_domain_error
-from .kernels import cold_kernel, entry_point, instruction, kernel
 from .timer import Timer, check_deadline
 
 

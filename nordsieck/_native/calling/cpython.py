@@ -9,12 +9,12 @@ from typing import Any
 
 from llvmlite import ir
 
+from ..datatypes import ADDRESS, DOUBLE, INT, INT32, Doubles, Ints, Pointer, Ref, Struct
+from ..emitting import call_symbol
+from ..kernels import cold_kernel, entry_point, instruction, kernel
+from ..memory import load
 from .calls import Callback
-from .datatypes import ADDRESS, DOUBLE, INT, INT32, Doubles, Ints, Pointer, Ref, Struct
-from .emitting import call_symbol
 from .exceptions import raise_unless, return_gil, take_gil
-from .kernels import cold_kernel, entry_point, instruction, kernel
-from .memory import load
 
 _HEADER = object.__basicsize__  # bytes; its last word is the address of the object's type
 _WORD = 8

@@ -4,9 +4,9 @@ from typing import Any
 
 from llvmlite import ir
 
+from ..datatypes import ADDRESS, DOUBLE, INT32, Doubles, Isolated, Ref
+from ..kernels import entry_point, instruction, kernel
 from .calls import Callback
-from .datatypes import ADDRESS, DOUBLE, INT32, Doubles, Isolated, Ref
-from .kernels import entry_point, instruction, kernel
 
 _BYTES_HEADER = bytes.__basicsize__ - 1
 

@@ -10,10 +10,10 @@ from typing import Any
 from llvmlite import ir
 from scipy.linalg import cython_blas, cython_lapack
 
+from ..datatypes import BYTE, DOUBLE, INT, Doubles, Ints
+from ..emitting import on_stack
+from ..kernels import instruction, kernel
 from .capsules import capsule_pointer
-from .datatypes import BYTE, DOUBLE, INT, Doubles, Ints
-from .emitting import on_stack
-from .kernels import instruction, kernel
 
 _PLAIN = BYTE(ord("N"))  # not transposed
 

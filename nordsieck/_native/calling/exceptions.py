@@ -5,9 +5,9 @@ from typing import Any
 
 from llvmlite import ir
 
-from .datatypes import INT, INT32
-from .emitting import PYTHON_ERROR, Exported, call_symbol, leave_if
-from .kernels import instruction, kernel
+from ..datatypes import INT, INT32
+from ..emitting import PYTHON_ERROR, Exported, call_symbol, leave_if
+from ..kernels import instruction, kernel
 
 # What a function raises outside its domain. One that numba has compiled may raise anything there.
 _DOMAIN_ERRORS = Exported(

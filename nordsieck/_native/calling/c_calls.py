@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
+from ..datatypes import ADDRESS, DOUBLE, INT, INT32, Doubles, Ints, Pack
+from ..kernels import entry_point, instruction, kernel
 from .calls import Callback
 from .capsules import capsule_context, capsule_pointer
-from .datatypes import ADDRESS, DOUBLE, INT, INT32, Doubles, Ints, Pack
-from .kernels import entry_point, instruction, kernel
 
 #: The NaN that fills ``dy`` before an in-place call. It survives where nothing is written.
 UNSET_BITS = 0x7FF8_0000_0DE5_0DE5

@@ -9,9 +9,9 @@ from typing import Any
 
 from llvmlite import ir
 
-from .datatypes import ADDRESS, INT, Doubles
-from .kernels import instruction
-from .loading.processor import host
+from ..datatypes import ADDRESS, INT, Doubles
+from ..kernels import instruction
+from ..loading.processor import host
 from .machine_code import COMPARISONS, INTRINSICS, TRUTH_OPERANDS, Listing, Writer
 
 EFFORT = 1  # LLVM's level of code generation; at 0, nothing would stay in a register

@@ -11,9 +11,9 @@ from typing import Any
 
 from llvmlite import ir
 
-from .datatypes import INT, Isolated
+from ..datatypes import INT, Isolated
+from ..kernels import cold_kernel, entry_point, instruction, kernel
 from .exceptions import raising
-from .kernels import cold_kernel, entry_point, instruction, kernel
 
 SLICE_SECONDS = 0.03
 FIRST_ALLOWANCE, LARGEST_ALLOWANCE = 4, 128  # calls between two readings in a slice

@@ -1,0 +1,1 @@
+"""Machine code for captured graphs, made without numba."""
