@@ -80,7 +80,8 @@ def _read(
             stops.lively_from, stops.lively_until = edge_from, edge_until
             return edge_from
         if is_edge:
-            edge_from = edge_from if edge_until == t else earlier  # an edge may take many knots
+            goes_on = (edge_until == t) | (edge_until == earlier)  # with a pause of a knot at most
+            edge_from = edge_from if goes_on else earlier
             edge_until, foot, rise = ahead, value, change
         earlier, t, gap, value = t, ahead, abs(ahead - start) / count, value + change
         before_last, last, variation, count = last, change, variation + abs(change), count + 1.0
