@@ -101,6 +101,18 @@ def finish(solver):
     return np.append(y, solver.dy_dy0) if hasattr(solver, "dy_dy0") else y
 
 
+class Tank:
+    """A model that holds its own solver."""
+
+    def __init__(self):
+        self.rate = 0.5
+        self.solver = nordsieck.Solver(self.slope, 0, [1], rtol=1e-8, atol=1e-10, jit=True)
+        self.solver.advance(MIDDLE)
+
+    def slope(self, t, y):
+        return -self.rate * y
+
+
 def other_results():
     tight = {"args": SOFT["args"], "rtol": 1e-8, "atol": 1e-10}
     return {
@@ -122,6 +134,7 @@ def store(path):
         "result": nordsieck.solve_ivp(t_span=(0, END), dense_output=True, **SOFT),
         "sweep": nordsieck.solve_ensemble(spring, (0, END), [1, 0], [[1, 0], [4, 0]], rtol=1e-8),
         "other results": other_results(),
+        "models": [Tank()],
     }
     with path.open("xb") as file:
         pickle.dump(stored, file)

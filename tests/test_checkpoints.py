@@ -82,6 +82,8 @@ def test_every_kind_of_run_opens_from_every_file(path):
     assert_array_equal(result.sol(result.t), result.y)
     assert_allclose(sweep.y[:, 0, 0], np.cos([stored_runs.END, 2 * stored_runs.END]), atol=1e-4)
     assert "2 of 2 members" in repr(sweep)
+    for tank in stored.get("models", []):
+        assert_allclose(tank.solver.advance(stored_runs.END), np.exp(-stored_runs.END / 2), 1e-6)
     for name, old in stored.get("other results", {}).items():
         new = stored_runs.other_results()[name]
         assert (type(old), type(old.plan)) == (type(new), nordsieck.Plan)

@@ -1,4 +1,4 @@
-"""Copies of a solver that belongs to its own model, or has more to it than a plain one."""
+"""Copies of a solver that belongs to its own model, or is of a subclass."""
 
 import copy
 import pickle
@@ -65,39 +65,6 @@ def decay(t, y):
     return -2 * y
 
 
-class Counting(Solver):
-    def __init__(self, is_own_model):
-        self.rate, self.count = 2, 0
-        super().__init__(self.slope if is_own_model else decay, 0, [1], 1, **TIGHT)
-
-    def slope(self, t, y):
-        return -self.rate * y
-
-    def step(self):
-        super().step()
-        self.count += 1
-
-
-@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, through_pickle])
-@pytest.mark.parametrize("is_own_model", [False, True])
-def test_a_subclass_comes_back_with_its_methods_and_attributes(duplicate, is_own_model):
-    solver = Counting(is_own_model)
-    solver.step()
-    twin = duplicate(solver)
-    while twin.t < 1:
-        twin.step()
-    assert (type(twin), twin.count, solver.count) == (Counting, twin.stats.steps, 1)
-    assert_allclose(twin.y, np.exp(-2), 1e-6)
-
-
-@deeply
-def test_attributes_of_the_user_come_back(duplicate):
-    solver = Solver(decay, 0, [1])
-    solver.label = "first"
-    twin = duplicate(solver)
-    assert (type(twin), twin.label) == (Solver, "first")
-
-
 def test_a_shallow_copy_keeps_its_parameters_when_the_original_gets_others():
     solver = Solver(lambda t, y, p: -p[0] * y, 0, [1], args=([1.0],), sensitivity="p", **TIGHT)
     twin = copy.copy(solver)
@@ -106,14 +73,12 @@ def test_a_shallow_copy_keeps_its_parameters_when_the_original_gets_others():
     assert_allclose(twin.advance(1), np.exp(-1), 1e-6)
 
 
-def test_what_does_not_pickle_does_not_prevent_a_checkpoint():
+@deeply
+def test_a_checkpoint_needs_neither_a_subclass_nor_its_attributes(duplicate):
     class Local(Solver):
         pass
 
-    local, locked = Local(decay, 0, [1]), Solver(decay, 0, [1])
-    locked.lock = threading.Lock()
-    for solver in local, locked:
-        again, twin = pickle.loads(pickle.dumps(solver)), copy.deepcopy(solver)
-        assert (type(again), type(twin)) == (Solver, type(solver))
-        assert again.advance(1) == twin.advance(1) == solver.advance(1)
-    assert twin.lock is locked.lock
+    solver = Local(decay, 0, [1])
+    solver.lock = threading.Lock()
+    twin = duplicate(solver)
+    assert type(twin) is Solver and twin.advance(1) == solver.advance(1)

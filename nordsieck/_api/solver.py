@@ -1,5 +1,6 @@
 """The solver as an object that its owner steps."""
 
+import copy
 import math
 import sys
 from collections.abc import Callable, Iterable, Sequence
@@ -386,9 +387,26 @@ class Solver:
         return checks.initial_slope(yp0, y0)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return solver_pickles.reduce(self, is_subclass=type(self) is not Solver)
+        return pickling.reduce("solver", solver_pickles.fields_of(self))
 
-    __copy__, __deepcopy__ = solver_pickles.shallow_copy, solver_pickles.deep_copy
+    def __copy__(self) -> "Solver":
+        return _restore(solver_pickles.fields_of(self) | {"is_circular": False})
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Solver":
+        if not callable(fun := self._problem.fun):  # a C function cannot be copied, and need not be
+            memo[id(fun)] = fun
+        fields = copy.deepcopy(solver_pickles.fields_of(self), memo)
+        return memo.get(id(self)) or _restore(fields)  # a model that holds it has made the copy
 
 
-pickling.register("solver", partial(solver_pickles.from_fields, Solver))
+class _Waiting(Solver):
+    """A copy that is yet to be set up. It then becomes a `Solver`: `__getattr__` slows a step."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") and not name.startswith("__"):
+            solver_pickles.finish(self, Solver)
+        return object.__getattribute__(self, name)
+
+
+_restore = partial(solver_pickles.from_fields, Solver, _Waiting)
+pickling.register("solver", _restore)

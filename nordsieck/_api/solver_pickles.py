@@ -8,8 +8,6 @@ any sooner, it would capture a model that is still empty.
 import copy
 import gc
 import math
-import pickle
-from functools import cache
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -26,12 +24,6 @@ from .._native.claim import Claim
 from .._native.locks import lock_for_process
 from .._native.numba_guard import is_jitted
 from .claims import when_idle
-
-# Any other attribute is the user's.
-_INTERNAL = {
-    "_claim", "_integrator", "_problem", "_assembly", "_state", "_history", "_shape",
-    "_remakes_stops", "_rereads_args", "_needs_completing", "_addresses",
-}  # fmt: skip
 
 _filling = lock_for_process()
 
@@ -55,7 +47,7 @@ def _fields(solver: Any) -> dict[str, Any]:
     }
 
 
-def from_fields(kind: type, fields: dict[str, Any]) -> Any:
+def _set_up(kind: type, fields: dict[str, Any]) -> Any:
     solver: Any = object.__new__(kind)
     solver._claim = Claim()
     y0 = np.zeros(stored_shape(fields, fields["size"]), complex if fields["is_complex"] else float)
@@ -66,10 +58,6 @@ def from_fields(kind: type, fields: dict[str, Any]) -> Any:
     solver._set_up(problem, 0.0, y0, math.inf, tuple(fields["args"]))
     checkpoint.load(solver._integrator, fields["state"])
     return solver
-
-
-def _own_attributes(solver: Any) -> dict[str, Any]:
-    return {name: value for name, value in vars(solver).items() if name not in _INTERNAL}
 
 
 def _parts(value: Any) -> list[Any]:
@@ -89,92 +77,29 @@ def _leads_to(target: Any, root: Any) -> bool:
     return id(target) in met
 
 
-def _contents(solver: Any) -> dict[str, Any]:
-    """What an empty solver is given."""
+def fields_of(solver: Any) -> dict[str, Any]:
     fields = _fields(solver)
-    return {
-        "format": pickling.FORMAT,
-        "fields": fields,
-        "attributes": _own_attributes(solver),
-        "is_circular": _leads_to(solver, fields),
-    }
+    return fields | {"is_circular": _leads_to(solver, fields)}
 
 
-def _can_be_stored(solver: Any, extras: Any) -> bool:
-    if _leads_to(solver, extras):  # a trial would never end
-        return True
-    try:
-        pickle.dumps(extras)
-    except (pickle.PicklingError, AttributeError, TypeError):
-        return False
-    return True
+def from_fields(kind: type, waiting_kind: type, fields: dict[str, Any]) -> Any:
+    if not fields.get("is_circular"):
+        return _set_up(kind, fields)
+    solver: Any = object.__new__(waiting_kind)
+    solver._stored = fields
+    return solver
 
 
-def reduce(solver: Any, is_subclass: bool) -> tuple[Any, ...]:
-    """A class or an attribute that does not pickle must not cost the user a checkpoint."""
-    contents = _contents(solver)
-    has_extras = is_subclass or contents["attributes"]
-    extras = type(solver), contents["attributes"]
-    if contents["is_circular"] or (has_extras and _can_be_stored(solver, extras)):
-        return *pickling.reduce("empty solver", {"class": type(solver)}), contents
-    return pickling.reduce("solver", contents["fields"])
-
-
-def shallow_copy(solver: Any) -> Any:
-    fields = _fields(solver)  # which gives one that was waiting its own class back
-    twin = from_fields(type(solver), fields)
-    vars(twin).update(_own_attributes(solver))
-    return twin
-
-
-def deep_copy(solver: Any, memo: dict[int, Any]) -> Any:
-    if not callable(fun := solver._problem.fun):  # a C function cannot be copied, and need not be
-        memo[id(fun)] = fun
-    contents = _contents(solver)
-    twin = memo[id(solver)] = _empty(type(solver))
-    for value in contents["attributes"].values():
-        try:
-            copy.deepcopy(value, memo)
-        except TypeError:  # such as an open file, which they then share
-            memo[id(value)] = value
-    twin.__setstate__(copy.deepcopy(contents, memo))
-    return twin
-
-
-class _Empty:
-    """Mixed into the class of a solver only until it is set up, as `__getattr__` slows a step."""
-
-    def __setstate__(self, contents: dict[str, Any]) -> None:
-        vars(self).update(contents["attributes"], _stored=(contents["format"], contents["fields"]))
-        if not contents["is_circular"]:
-            _fill(self)
-
-    def __getattr__(self, name: str) -> Any:
-        if name in _INTERNAL:
-            _fill(self)
-        return object.__getattribute__(self, name)
-
-
-def _fill(solver: Any) -> None:
+def finish(solver: Any, kind: type) -> None:
+    """Set up one that has been waiting."""
     with _filling:
         stored = vars(solver).pop("_stored", None)
         if stored is None:  # another thread has done it, or this one is doing it
             return
         try:
-            vars(solver).update(vars(pickling.restore("solver", *stored)))
+            ready = pickling.restore("solver", pickling.FORMAT, stored | {"is_circular": False})
         except BaseException:
             solver._stored = stored
             raise
-        solver.__class__ = type(solver).__bases__[-1]
-
-
-@cache
-def _empty_kind(kind: type) -> type:
-    return type(kind.__name__, (_Empty, kind), {})
-
-
-def _empty(kind: type) -> Any:
-    return object.__new__(_empty_kind(kind))
-
-
-pickling.register("empty solver", lambda fields: _empty(fields["class"]))
+        vars(solver).update(vars(ready))
+        solver.__class__ = kind
