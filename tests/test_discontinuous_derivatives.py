@@ -442,3 +442,21 @@ def test_a_switch_releases_a_component_from_its_bound(plain_method, level, rtol)
     options = {"t_eval": [2], "nonnegative": True, "jit": True, "rtol": rtol}
     found = forward(fun, (0, 2), [0, 1], [level], method=plain_method, **options)
     assert_allclose(found[1, :, 0], [-2, 2, 0], atol=1e-6)
+
+
+def test_a_switch_is_still_crossed_beside_a_function_without_a_derivative():
+    def fun(t, y, p):
+        return [1.0 if y[0] < p[0] else 3.0, special.gammainc(1 + y[0], 2.0)]
+
+    with pytest.warns(UserWarning, match="may be inexact"):
+        result = solve_ivp(fun, (0, 2), [0, 0], args=([1.0],), sensitivity="p", jit=True)
+    assert_allclose(result.dy_dp[0, 0, -1], -2, 1e-3)
+
+
+def test_a_switch_releases_a_component_of_a_dae_from_its_bound():
+    def fun(t, y, p):
+        return [p[1] if y[1] > p[0] else -1.0, 1.0, y[0] - y[2]]
+
+    options = {"mass": np.diag([1, 1, 0]), "nonnegative": [0], "jit": True, "rtol": 1e-7}
+    result = solve_ivp(fun, (0, 4), [0.5, 0, 0.5], args=([2, 0.7],), sensitivity="p", **options)
+    assert_allclose(result.dy_dp[0, :, -1], [-0.7, 2], 1e-4)

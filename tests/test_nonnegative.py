@@ -80,3 +80,30 @@ def test_a_component_that_rests_on_its_bound_costs_bdf_no_steps(jit):
     result = solve_ivp(fun, (0, 1e8), [1, 1, 1], "bdf", **options)
     assert result.success
     assert_allclose(result.y[:, -1], [0.025, 0, 0], atol=1e-9)
+
+
+def test_a_given_jacobian_need_not_know_of_the_bounds():
+    def fun(t, y):
+        return [1e4 * (y[1] - 0.5 - y[0]), 0.5 + np.sin(t) - y[1] - y[0]]
+
+    options = {"nonnegative": True, "rtol": 1e-7, "atol": 1e-10, "step_limit": 2000}
+    plain, given = (
+        solve_ivp(fun, (0, 20), [0.1, 0.1], "bdf", jac=jac, **options)
+        for jac in (None, lambda t, y: [[-1e4, 1e4], [-1, -1]])
+    )
+    assert plain.success and given.success
+    assert_allclose(given.y[:, -1], plain.y[:, -1], atol=1e-5)
+
+
+@pytest.mark.parametrize("jit", [False, True])
+@pytest.mark.parametrize("rtol", [1e-3, 1e-5, 1e-7])
+def test_a_differential_variable_of_a_dae_rests_on_its_bound(jit, rtol):
+    def fun(t, y):
+        return [y[1] - 0.5 - y[0], np.sin(t) ** 2 - y[1]]
+
+    options = {"mass": np.diag([1, 0]), "nonnegative": [0], "rtol": rtol, "atol": rtol / 1000}
+    result = solve_ivp(fun, (0, 8.2), [0.1, 0], jit=jit, **options)
+    released = 9 * np.pi / 4  # from where y' = −cos(2t)/2 − y
+    exact = 0.2 * np.exp(released - 8.2) - 0.1 * np.cos(16.4) - 0.2 * np.sin(16.4)
+    assert result.stats.steps < 1000
+    assert_allclose(result.y[0, -1], exact, 30 * rtol)

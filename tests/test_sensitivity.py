@@ -371,3 +371,17 @@ def test_rounding_in_a_sensitivity_that_should_be_zero_is_not_followed():
     result = solve_ivp(fun, (0, 0.5), [1e-9, 0, 0], args=(1e-9,), step_limit=300, **options)
     assert result.success
     assert abs(1e-9 * result.dy_dp[1]).max() < 1e-12
+
+
+def test_a_sensitivity_that_is_zero_by_cancellation_costs_no_steps():
+    """Two matched RC branches, and an amplifier on their difference."""
+
+    def fun(t, y, p):
+        u = np.sin(1e3 * t)
+        branches = (u - y[0]) / (1e6 * p[0]), (u - y[1]) / (3e6 * (p[0] / 3))
+        return [*branches, 100 * (y[0] - y[1]) - y[2]]
+
+    options = {"args": ([1e-9],), "sensitivity": "p", "mass": np.diag([1, 1, 0]), "jit": True}
+    result = solve_ivp(fun, (0, 0.02), [0, 0, 0], **options)
+    assert result.success and result.stats.steps < 300
+    assert abs(result.dy_dp[2, 0, -1]) < 1e-6 * abs(result.dy_dp[0, 0, -1])

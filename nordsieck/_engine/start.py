@@ -13,6 +13,7 @@ from .core.clock import evaluate_at_fraction, rewind_stops
 from .core.codes import Family, Status
 from .core.higher_index import least_order
 from .core.history import begin_with_slope, row
+from .core.nonnegative import stop_at_bounds
 from .core.rhs import evaluate_slope
 from .core.state import State
 from .core.weights import set_sign_safeguard, weight
@@ -120,7 +121,11 @@ def start(s: State) -> Status:
     control.started = False
     for i in range(s.packs):
         s.history.clipped[i] = ZERO
-        s.trial.f[i], row(s, 1)[i] = row(s, 1)[i], ZERO  # a consistent start leaves the slope there
+        if s.equations.has_constraints:  # f does not give the slope, so the array's must do
+            s.trial.f[i] = row(s, 1)[i] / s.history.h
+        row(s, 1)[i] = ZERO
+    if s.equations.has_constraints and s.lower_bounds:
+        stop_at_bounds(s, s.trial.f)
     # This also sets the sensitivities' atol, so it must come before the weights.
     is_finite = s.equations.has_constraints or _has_finite_slope(s)
     copy(s.trial.clipped, s.history.clipped, s.packs)

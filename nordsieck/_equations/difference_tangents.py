@@ -40,6 +40,7 @@ class DifferenceTangents(TangentSource):
     next_check: PerBlock = filled(0.0)  # a count of attempted steps
     terms: Block = filled(0.0)  # the size of those that make up f, to which its noise is relative
     peaks: Row = filled(0.0)  # the largest magnitude that each sensitivity has had
+    floors: Row = filled(0.0)  # the least atol that rounding lets it have, with an exact J
     # Scratch.
     noise: Block  # what that does to the present step, for each unit of roundoff/σ
     order: int  # these two as they suit the precision of f

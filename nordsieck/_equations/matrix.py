@@ -51,6 +51,18 @@ def set_column(
 
 
 @kernel
+def clear_rows(matrix: Matrix, n: int, chosen: Doubles) -> None:
+    """Those of J for which ``chosen`` is not zero."""
+    for j in range(n):
+        if matrix.starts:
+            for p in range(matrix.starts[j], matrix.starts[j + 1]):
+                matrix.values[p] *= chosen[matrix.rows[p]] == 0.0
+        else:
+            for i in range(max(j - matrix.upper, 0), min(j + matrix.lower + 1, n)):
+                matrix.values[place(matrix, i, j)] *= chosen[i] == 0.0
+
+
+@kernel
 def add_column(
     matrix: Matrix, n: int, j: int, factor: float, sums: Doubles, sizes: Doubles
 ) -> None:

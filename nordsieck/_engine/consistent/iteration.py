@@ -162,7 +162,7 @@ def settle_slow_slopes(finder: StartFinder, s: State) -> bool:
     finder.watches_slopes, unsettled = True, 0
     for k in range(s.n):
         unsettled += abs(_term(finder, s, finder.now, s.n + k)) > 1.0
-    copy_point(s, finder.now, finder.given)
+    copy_point(s, finder.now, finder.given)  # to fall back on
     is_settled = unsettled == 0 or iterate(finder, s, True, False)
     finder.watches_slopes = False
     if is_settled:

@@ -39,6 +39,7 @@ FADING = 1.15  # of the memory of a gap, at each kink
 # gaps is kept, unless one comes that is this many times as long.
 PATTERN, NEW_PATTERN = 6, 20.0
 FAINT = 1e-8  # the squared error of a step, below which it is no sign of such a kink
+FULL = 1.0  # and about that of one after which the controller shortened the step
 ERROR_FADING = 64.0  # at each step, of the memory of a squared error
 OVERDUE = 2.0  # longest gaps without a sign, after which the pattern is no longer looked for
 
@@ -124,10 +125,10 @@ def _quiet_time(s: State) -> float:
 def _follow_pattern(s: State) -> None:
     """A kink that no longer fails a step still raises its error, or has the next one shortened."""
     scales, counts = s.scales, s.counts
-    if scales.jacobians != counts.jacobians:  # a new one raises the error too
-        scales.jacobians, scales.recent_error = counts.jacobians, 1.0
-    was_shortened = counts.steps > scales.held_at + 1  # by an error near the tolerance
-    error = 1.0 if was_shortened else s.trial.error_squared
+    if scales.jacobians != counts.jacobians:  # a new one raises the error, and that is no surprise
+        scales.jacobians, scales.recent_error = counts.jacobians, FULL
+    was_shortened = counts.steps > scales.held_at + 1
+    error = FULL if was_shortened else s.trial.error_squared
     is_surprise = error > FAINT and log_of_root(error / scales.recent_error) > SURPRISE
     if is_surprise and 0.0 < _quiet_time(s) < OVERDUE * scales.longest_gap:
         scales.last_sign = s.history.t
@@ -206,7 +207,7 @@ def _set_longest_step(s: State) -> None:
         remaining = abs(scales.failed_at - s.history.t)
         s.control.h = min(s.control.h, max(0.5 * remaining, abs(s.history.h)))
         scales.longest_step = 0.0
-    else:
+    else:  # this is reached, since the limit was zero while closing in
         scales.least_constant = 0.0
 
 

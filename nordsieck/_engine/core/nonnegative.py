@@ -67,6 +67,15 @@ def project(s: State, y: Packs) -> None:
 
 
 @kernel
+def stop_at_bounds(s: State, slope: Packs) -> None:
+    """For a slope that has not come from f: zero where it would take y below its bound."""
+    y, lower = row(s, 0).scalars, s.lower_bounds.scalars
+    for k in range(s.n):
+        if y[k] <= lower[k] and slope.scalars[k] * s.direction < 0.0:
+            slope.scalars[k] = 0.0
+
+
+@kernel
 def _keep_resting(s: State) -> None:
     """J need not show that f is cut off, so Newton's method can lift a component off its bound."""
     trial = s.trial
@@ -97,7 +106,7 @@ def enforce(s: State) -> Verdict:
     s.control.pushes *= total(squares) * s.n > NEGLIGIBLE**2
     _follow_clipped(s)
     # The solution has a corner here, which the history cannot follow.
-    if total(pushing) < 0.0 and not s.equations.has_constraints:
+    if total(pushing) < 0.0 and not s.equations.implicit:
         s.control.started = False
     return Verdict.PASSED
 

@@ -1,6 +1,7 @@
 """Keeping J, and the factors of the iteration matrix M − γJ, for as long as they serve."""
 
 from ..._equations.interface import Review, set_slope, times_mass
+from ..._equations.matrix import clear_rows
 from ..._linear.dense_inverse import multiply
 from ..._linear.dense_lu import Dense
 from ..._linear.krylov_operator import PROBES
@@ -67,6 +68,8 @@ def _form_jacobian(s: State) -> bool:
     if not source:  # J is constant, or the solver needs only products with it
         return True
     is_finite = source.form(source, s.equations, s.linear.jacobian)
+    if s.lower_bounds and s.equations.is_jacobian_given:
+        clear_rows(s.linear.jacobian, s.n, s.trial.clipped.scalars)
     s.counts.jacobians += 1
     if s.equations.implicit:
         s.equations.mass.has_changed = True

@@ -9,16 +9,18 @@ from ..._equations.difference_tangents import DifferenceTangents, parameter_of
 from ..._equations.graph_tangents import GraphTangents
 from ..._native.datatypes import Pack
 from ..._native.fields import reset_arrays, reset_scalars
-from ..._native.kernels import entry_point, kernel
+from ..._native.kernels import cold_kernel, entry_point, kernel
 from ..._native.simd import ZERO, larger, largest, magnitude, smaller
 from ..._native.vectors import ROUNDOFF
 from ..core.history import row
 from ..core.state import LEAST_ATOL, State
+from .noise import effect_on_step
 
 LANES = Pack.lanes
 NOISE = 100.0  # roundings, at worst, in a derivative of f as it shows in a step
 LEEWAY = 10.0  # an own scale counts only beyond this factor, so ordinary fits hardly pay for it
 CANCELLATION = 4.0  # roundings of the largest y, in a component whose terms cancel
+ROUNDING_INTERVAL = 8  # steps between measurements of it, which cost a solve
 DEFAULT_THRESHOLD = 1e-6  # for a component whose atol is zero
 
 
@@ -85,6 +87,24 @@ def normal_increment(source: DifferenceTangents, block: int, rate: float, share:
     return min(share / rate, 1.0 / LEAST_ATOL)
 
 
+@cold_kernel
+def _measure_rounding(source: GraphTangents, s: State, block: int, gamma: float) -> None:
+    """That of J·s, whose terms may cancel, as it shows in a step. No own scale may ask for less."""
+    partials, terms = source.partials, source.error
+    direction = (source.y + block * s.block_packs).scalars
+    for i in range(s.block_packs):
+        terms[i] = ZERO
+    for j in range(s.n):
+        for p in range(partials.starts[j], partials.starts[j + 1]):
+            terms.scalars[partials.rows[p]] += abs(partials.entries[p] * direction[j])
+    effect = effect_on_step(s, terms, gamma if gamma != 0.0 else s.trial.h, gamma != 0.0)
+    for i in range(s.block_packs):
+        usual = source.slack * s.settings.atol[i] / source.scale
+        source.floors[block * s.block_packs + i] = smaller(
+            NOISE * ROUNDOFF * magnitude(effect[i]), usual
+        )
+
+
 @entry_point
 def calibrate_exact(source: GraphTangents, s: State, block: int, gamma: float) -> None:
     if not source.is_exact:
@@ -92,10 +112,13 @@ def calibrate_exact(source: GraphTangents, s: State, block: int, gamma: float) -
         return
     rate, atol = relative_rate(source, s, block, 0.0), s.settings.atol
     set_scales(source, s, block, rate)
+    is_due = s.counts.steps % ROUNDING_INTERVAL == 0 or s.control.failures > 0
+    if is_due and LEEWAY * source.scale < source.largest_scale:
+        _measure_rounding(source, s, block, gamma)
     for i in range(s.block_packs):
         k, noise = block * s.block_packs + i, NOISE * ROUNDOFF * magnitude(source.y[i])
         scaled = scaled_atol(source, s, block, i, source.slack * (atol[i] + noise))
-        atol[k] = s.history.least_atol[k] = scaled + LEAST_ATOL
+        atol[k] = s.history.least_atol[k] = larger(source.floors[k], scaled) + LEAST_ATOL
     # The graph may yet fail within this attempt.
     source.order = source.usual_order
     source.increments[block] = normal_increment(source, block, rate, source.usual_increment)

@@ -29,7 +29,10 @@ class Slopes:
 
     def from_fun(self, f: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Without constraints."""
-        slope = self._factors.solve(f) if self._factors else f
+        return self.resting(self._factors.solve(f) if self._factors else f, y)
+
+    def resting(self, slope: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Zero where it would take y below its bound."""
         if self._lower is None:
             return slope
         return np.where((y <= self._lower) & (slope * self._state.direction < 0.0), 0.0, slope)

@@ -64,7 +64,7 @@ def captured_switches(
         for is_own in (matrix.rows == k for k in changed)
     ]
     if slopes.start:
-        yield from _with_constraints(slopes, before, after, gradients)
+        yield from _with_constraints(slopes, before, after, gradients, lowest)
         return
     arriving = slope = slopes.from_fun(f, lowest)
     given[changed] = old[changed]
@@ -97,18 +97,18 @@ def _transition(gradient: np.ndarray, arriving: np.ndarray, shift: np.ndarray) -
 
 
 def _with_constraints(
-    slopes: Slopes, before: Point, after: Point, gradients: list[np.ndarray]
+    slopes: Slopes, before: Point, after: Point, gradients: list[np.ndarray], lowest: np.ndarray
 ) -> Iterator[Transition]:
     """The algebraic variables follow all the switches at once."""
     assert slopes.start
     if not any(gradient[:-1].any() for gradient in gradients):
         return
-    arriving = slopes.at(*before, is_before=True)
+    arriving = slopes.resting(slopes.at(*before, is_before=True), lowest)
     delays = [crossing_delay(gradient, arriving)[0] for gradient in gradients]
     is_algebraic = any(g[: arriving.size] @ slopes.start.algebraic for g in map(abs, gradients))
     if is_algebraic or len(_by_delay(delays)) > 1:
         raise NoDerivative(ALGEBRAIC)
-    yield _transition(gradients[0], arriving, arriving - slopes.at(*after))
+    yield _transition(gradients[0], arriving, arriving - slopes.resting(slopes.at(*after), lowest))
 
 
 def _is_steep_in_y(slopes: Slopes, before: Point, far: np.ndarray, k: int) -> bool:
