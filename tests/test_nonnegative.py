@@ -107,3 +107,26 @@ def test_a_differential_variable_of_a_dae_rests_on_its_bound(jit, rtol):
     exact = 0.2 * np.exp(released - 8.2) - 0.1 * np.cos(16.4) - 0.2 * np.sin(16.4)
     assert result.stats.steps < 1000
     assert_allclose(result.y[0, -1], exact, 30 * rtol)
+
+
+@pytest.mark.parametrize("method", ["bdf", "mebdf"])
+@pytest.mark.parametrize("seed", range(12))
+def test_a_dae_rests_on_its_bounds_as_its_reduced_equations_do(seed, method):
+    random = np.random.default_rng(seed)
+    matrix, (inflow, coupling) = (
+        0.7 * random.normal(size=(3, 3)) - 2 * np.eye(3),
+        random.normal(0, 0.5, (2, 3)),
+    )
+    frequencies, y0 = random.uniform(0.5, 2, 3), random.random(3)
+
+    def reduced(t, y, z=None):
+        z = 0.3 * y.sum() if z is None else z
+        return matrix @ y + inflow + np.sin(frequencies * t) + coupling * z
+
+    def fun(t, y):
+        return [*reduced(t, y[:3], y[3]), y[3] - 0.3 * y[:3].sum()]
+
+    options = {"nonnegative": [0, 1, 2], "rtol": 1e-7, "atol": 1e-10, "step_limit": 4000}
+    dae = solve_ivp(fun, (0, 8), [*y0, 0], method, mass=np.diag([1, 1, 1, 0]), **options)
+    assert dae.success
+    assert_allclose(dae.y[:3, -1], solve_ivp(reduced, (0, 8), y0, **options).y[:, -1], atol=1e-5)

@@ -17,6 +17,7 @@ from .state import State
 CLIPPED_CHANGE = 0.3  # the relative change in a step, beyond which the step stops growing
 MOST_PUSHES = 30
 NEGLIGIBLE = 1e-3  # a clipped f, in tolerances per step
+RESIDUE = 1e-6  # likewise, the slope that rounding may leave to a component at rest
 
 
 class Bounded(Callback):
@@ -29,11 +30,11 @@ class Bounded(Callback):
 def invoke_bounded(bounded: Bounded, t: float, y: Doubles, dy: Doubles) -> None:
     s = bounded.state
     bounds, last, slope = s.lower_bounds.scalars, row(s, 0).scalars, row(s, 1).scalars
-    clipped = s.trial.clipped.scalars
+    clipped, weights = s.trial.clipped.scalars, s.history.weights.scalars
     for k in range(s.n):
         # A bound becomes active only if f pushes at zero itself, which in kinetics it never does.
         # From then on, going by the last step keeps f smooth, as Newton's method needs.
-        was_at_bound = last[k] <= bounded.active_at[k] and slope[k] <= 0.0
+        was_at_bound = last[k] <= bounded.active_at[k] and slope[k] * weights[k] <= RESIDUE
         clipped[k] = was_at_bound and (y[k] <= 0.0 or s.history.clipped.scalars[k] != 0.0)
         if y[k] < bounds[k]:
             y[k] = 0.0

@@ -9,7 +9,7 @@ from ..core.breakpoints import KINKS
 from ..core.jacobian import Row
 from ..core.nodes import STATE, TIME, Graph, Node, Real, either, needed_for, varies
 from .elementary import VECTOR_FORMS, is_beyond_range
-from .values import rounded_product
+from .values import ROUNDED
 
 
 class Model:
@@ -45,8 +45,8 @@ class Model:
             self.is_trapped = either(self.is_trapped, is_beyond_range(node.op, operands[0]))
             return VECTOR_FORMS[node.op](*operands)
         # f is rounded as in Python, so that terms which cancel there do so here.
-        is_rounded = node.op is nodes.multiply and node in self._own
-        return self._graph.node(rounded_product if is_rounded else node.op, operands, node.detail)
+        op = ROUNDED.get(node.op, node.op) if node in self._own else node.op
+        return self._graph.node(op, operands, node.detail)
 
     def _values(self, wanted: Sequence[Real], t: Real, y: Sequence[Real]) -> list[Real]:
         values = self._slots.copy()

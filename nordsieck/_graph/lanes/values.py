@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._engine.control.step_and_order import log_from_bits
+from ..core import nodes
 from ..core.nodes import Operation, Real, either, select
 
 
@@ -16,7 +17,12 @@ def _high_bits(x: Any) -> Any:
 
 high_bits = Operation("high_bits", _high_bits)  # all but the last 12, as a whole number
 power_of_two = Operation("power_of_two", np.exp2)  # for a whole number in the normal range
-rounded_product = Operation("rounded_product", np.multiply)  # which no sum may be fused with
+# Forms that are never fused into a multiply-add. On some processors either side could start one.
+ROUNDED = {
+    nodes.add: Operation("rounded_sum", np.add),
+    nodes.subtract: Operation("rounded_difference", np.subtract),
+    nodes.multiply: Operation("rounded_product", np.multiply),
+}
 
 
 def larger(a: Real, b: Real) -> Real:

@@ -106,7 +106,7 @@ class Discontinuities:
         sides = self._sides()
         for transition in captured_switches(binding, self._slopes, *sides, self._variables, y):
             if not binding.capture.linearisation(self._variables._replace(has_time=False)):
-                warn(f"The derivatives may be inexact near switches: {NOT_DERIVED}.")
+                warn(f"The derivatives may be wrong after a switch: {NOT_DERIVED}.")
             yield transition
 
     def _hidden_switch(self, t: float, y: np.ndarray) -> Iterator[Transition]:
