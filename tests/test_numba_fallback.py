@@ -5,6 +5,7 @@ import pytest
 from models import (
     TIGHT,
 )
+from numba import njit
 from numpy.testing import assert_allclose
 from scipy import integrate
 
@@ -277,7 +278,7 @@ AS_IN_PYTHON = {
     "product in a loop": (product_in_a_loop, 26),
     "recursion": (lambda y, n: factorial(n) / 1e25, 25),
     "indices": (lambda y, n: y[2**n - 1] + y[flat(0, n)] + np.ones(n * 3).sum(), 1),
-    "remainder": (lambda y, n: 3**n % 7, 38),
+    "remainder": (lambda y, n: 3**n % 7, 33),
     "exact difference": (lambda y, n: n * n - (n - 1) * (n + 1), 10**9),
     "wrapping generator": (wrapping_generator, 12345),
     "NumPy's integers": (lambda y, p: (p[0] << 60) % 1000, np.array([12345])),
@@ -406,3 +407,11 @@ def test_the_comparison_leaves_args_as_they_were():
     assert kept.values[1] == [1]
     first = call_aside(binding.struct, 0.0, np.ones(1))[0]
     assert_allclose(first, -4 * np.random.default_rng(0).random())
+
+
+def test_a_power_beyond_the_digits_of_a_double_is_exact_or_refused():
+    if njit(lambda n: 3**n)(38) == 3**38:
+        assert_allclose(late_rate(lambda y, n: 3**n % 7, 38), 2, 1e-7)
+    else:  # this numba rounds it
+        with pytest.raises(OverflowError):
+            late_rate(lambda y, n: 3**n % 7, 38)

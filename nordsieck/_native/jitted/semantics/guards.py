@@ -201,7 +201,13 @@ def _is_zero(_: int, divisor: int) -> bool:
 
 
 def _power_overflows(base: int, exponent: int) -> bool:
-    return abs(base * 1.0) ** exponent >= 2.0**63
+    """Or is rounded, as older versions of numba pass it through a double."""
+    size, exact = abs(base * 1.0) ** exponent, 1
+    if not 2.0**53 <= size < 2.0**63:
+        return size >= 2.0**63
+    for _ in range(exponent):
+        exact *= base
+    return base**exponent != exact
 
 
 def _shift_overflows(value: int, count: int) -> bool:
